@@ -1,0 +1,1 @@
+"""AC power flow and AC optimal power flow evaluators."""

@@ -1,0 +1,1 @@
+"""A condition-dependent model of ageing components."""

@@ -1,0 +1,1 @@
+"""Transport-model evaluation between areas, and storage."""

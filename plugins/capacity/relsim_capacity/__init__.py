@@ -1,0 +1,1 @@
+"""Generation-only evaluation, and exact indices from the capacity outage table."""

@@ -1,0 +1,1 @@
+"""Component and load models."""

@@ -1,0 +1,1 @@
+"""Cross-entropy importance sampling, and the search for dangerous events."""

@@ -1,0 +1,1 @@
+"""Minimum load shedding under DC power flow."""

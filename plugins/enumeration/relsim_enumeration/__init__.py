@@ -1,0 +1,1 @@
+"""Contingency enumeration with bounds."""

@@ -1,0 +1,1 @@
+"""Samplers, crude Monte Carlo and importance sampling."""

@@ -1,0 +1,1 @@
+"""Multilevel splitting with a fixed number of successes."""

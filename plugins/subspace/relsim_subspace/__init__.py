@@ -1,0 +1,1 @@
+"""Trajectory resampling by subspace partition."""

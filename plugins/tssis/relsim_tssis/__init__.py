@@ -1,0 +1,1 @@
+"""Three-stage sequential importance sampling over a lead time."""

@@ -1,0 +1,117 @@
+"""Power-system reliability simulation. `run` runs a study; the rest is for plugins and systems."""
+
+from relsim_framework._arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
+from relsim_framework._elements import Branch, Bus, Component, Generator, Link, Storage
+from relsim_framework._errors import InputError, RunError, listing, located, suggest
+from relsim_framework._estimates import Breakdown, Estimate
+from relsim_framework._hooks import hookimpl
+from relsim_framework._loading import load_study
+from relsim_framework._options import option
+from relsim_framework._outcomes import TOLERANCE_MW, Losses, Outcome
+from relsim_framework._plugins import (
+    Answer,
+    CasePlugin,
+    EvaluatorPlugin,
+    ExecutorPlugin,
+    ModelPlugin,
+    Plan,
+    ReaderPlugin,
+    SamplerPlugin,
+    StrategyPlugin,
+    Workers,
+)
+from relsim_framework._problem import Problem
+from relsim_framework._processes import (
+    Chain,
+    Events,
+    Horizon,
+    Normal,
+    Observable,
+    Process,
+    Simulable,
+)
+from relsim_framework._protocols import (
+    Chronological,
+    Evaluator,
+    Following,
+    Graded,
+    Instantaneous,
+    Sampler,
+    Solvable,
+)
+from relsim_framework._registry import Registry
+from relsim_framework._result import Result
+from relsim_framework._run import run
+from relsim_framework._samples import Paths, Samples, Spells, States
+from relsim_framework._streams import Streams, stream_key
+from relsim_framework._study import Study
+from relsim_framework._system import System
+from relsim_framework._tally import Sums, Tally
+from relsim_framework._text import read_text
+
+__all__ = [
+    "CELLS",
+    "HOURS_PER_YEAR",
+    "TOLERANCE_MW",
+    "Answer",
+    "Bools",
+    "Branch",
+    "Breakdown",
+    "Bus",
+    "CasePlugin",
+    "Chain",
+    "Chronological",
+    "Component",
+    "Estimate",
+    "Evaluator",
+    "EvaluatorPlugin",
+    "Events",
+    "ExecutorPlugin",
+    "Floats",
+    "Following",
+    "Generator",
+    "Graded",
+    "Horizon",
+    "InputError",
+    "Instantaneous",
+    "Ints",
+    "Link",
+    "Losses",
+    "ModelPlugin",
+    "Normal",
+    "Observable",
+    "Outcome",
+    "Paths",
+    "Plan",
+    "Problem",
+    "Process",
+    "ReaderPlugin",
+    "Registry",
+    "Result",
+    "RunError",
+    "Sampler",
+    "SamplerPlugin",
+    "Samples",
+    "Simulable",
+    "Solvable",
+    "Spells",
+    "States",
+    "Storage",
+    "StrategyPlugin",
+    "Streams",
+    "Study",
+    "Sums",
+    "System",
+    "Tally",
+    "Workers",
+    "hookimpl",
+    "listing",
+    "load_study",
+    "located",
+    "option",
+    "ranges",
+    "read_text",
+    "run",
+    "stream_key",
+    "suggest",
+]

@@ -1,0 +1,173 @@
+"""What the command line shows: a result, a run's progress, and the installed plugins."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Table
+
+from relsim_framework._combining import combinations
+from relsim_framework._estimates import Estimate
+from relsim_framework._options import describe_type, option_fields
+from relsim_framework._registry import KINDS, Registry
+from relsim_framework._result import Result
+from relsim_framework._run import Progress
+from relsim_framework._study import Study
+
+_MEANINGS = {
+    "LOLP": "probability of loss",
+    "LOLE": "time in loss",
+    "EENS": "energy not served",
+    "EDNS": "mean demand not served",
+    "NEUE": "share of energy not served",
+    "LOLF": "entries into loss",
+    "LOLD": "mean length of a loss",
+    "PPC": "probability of any loss",
+    "LOLE_DAYS": "days with a loss",
+}
+_WORST_BUSES = 5
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Return a console on which users' text stays text."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def print_table(heads: list[str], rows: list[list[str]]) -> None:
+    """Print rows of text under their heads."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for head in heads:
+        table.add_column(head, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print("", table, "", sep="")
+
+
+def print_result(result: Result) -> None:
+    """Print the indices, the worst buses, the cost and any warnings."""
+    study = result.study
+    name = study["system"].get("case") or study["system"].get("path", "system")
+    methods = ", ".join(study[kind]["name"] for kind in ("evaluator", "sampler", "strategy"))
+    print(f"{name} over {result.hours:g} h: {methods}")
+    print_table(
+        ["Index", "Value", "Std error", "95% interval" if result.samples else "Bounds", "Unit", ""],
+        [[i, *_cells(e), e.unit, _MEANINGS.get(i, "")] for i, e in result.indices.items()],
+    )
+    ranked = sorted(result.buses.items(), key=lambda item: -item[1]["EENS"].value)
+    if worst := [(bus, row) for bus, row in ranked[:_WORST_BUSES] if row["EENS"].value > 0]:
+        print_table(
+            ["Worst buses", *worst[0][1]], [[bus, *map(str, row.values())] for bus, row in worst]
+        )
+    cost = f"{result.samples:,} samples, " if result.samples else ""
+    verdict = "" if result.converged else " Not converged."
+    print(
+        f"{cost}{result.evaluations:,} evaluations, {result.seconds:.2f} s, "
+        f"seed {result.seed}.{verdict}"
+    )
+    for warning in result.warnings:
+        print(f"Warning: {warning}")
+
+
+def _cells(estimate: Estimate) -> list[str]:
+    low, high = estimate.ci95
+    value, error, start, end = estimate.digits(low, high or 0)
+    interval = "" if low == high else f"{start} to {'?' if high is None else end}"
+    return [value, error if estimate.std_error else "", interval]
+
+
+@contextmanager
+def progress_bar(study: Study) -> Iterator[Callable[[Progress], None]]:
+    """Show a bar on a terminal, and a line now and then in a log."""
+    stop, errors = study.stop, console(stderr=True)
+    columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    next_line = 5.0
+    with Bar(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task("preparing", total=1)
+
+        def show(state: Progress) -> None:
+            nonlocal next_line
+            cov = state.estimate.cov if state.estimate else float("inf")
+            done = max(
+                (stop.cov / cov) ** 2 if cov else 0,
+                state.tally.samples / (stop.max_samples or float("inf")),
+                state.seconds / (stop.max_seconds or float("inf")),
+            )
+            error = f"{cov:.2%} on {stop.index}" if cov < float("inf") else "no loss yet"
+            text = f"{state.tally.samples:,} samples, {error}"
+            bar.update(task, completed=min(done, 0.99), description=text)
+            if not errors.is_terminal and state.seconds >= next_line:
+                errors.print(f"{state.seconds:.0f} s: {text}")
+                next_line = min(2 * state.seconds, state.seconds + 60)
+
+        yield show
+
+
+def catalogue(registry: Registry) -> dict[str, Any]:
+    """Describe everything that is installed, as plain data."""
+    kinds: dict[str, Any] = {plural: {} for plural, _ in KINDS.values()}
+    for entry in registry:
+        kinds[KINDS[entry.kind][0]][entry.name] = {
+            "package": entry.package,
+            "summary": (inspect.getdoc(entry.plugin) or "").partition("\n")[0],
+            "provides": [each.__name__ for each in getattr(entry.plugin, "provides", ())],
+            "needs": [each.__name__ for each in getattr(entry.plugin, "needs", ())],
+            "options": options_of(entry.plugin) if isinstance(entry.plugin, type) else {},
+        }
+    extras = {"combinations": combinations(registry), "problems": registry.problems}
+    return kinds | extras | {"versions": registry.versions}
+
+
+def options_of(kind: type) -> dict[str, Any]:
+    """Describe a class's options: the type, default and help of each."""
+    described = {}
+    for name, field in option_fields(kind).items():
+        default: Any = field.default
+        default = (
+            default.factory() if hasattr(default, "factory") and not default.takes_self else default
+        )
+        plain = default is None or isinstance(default, str | int | float | tuple | dict)
+        described[name] = {
+            "type": describe_type(field.type),
+            "required": default is attrs.NOTHING,
+            "default": default if plain else None,
+            "help": field.metadata.get("help", ""),
+        }
+    return described
+
+
+def print_catalogue(described: Mapping[str, Any]) -> None:
+    """Print each kind of plugin, and what combines with what."""
+    for plural, _ in KINDS.values():
+        rows = [
+            [name, each["summary"], ", ".join(each["options"])]
+            for name, each in described[plural].items()
+        ]
+        if rows:
+            print_table([plural.capitalize(), "", "Options"], rows)
+    print_table(
+        ["Strategy", "Sampler", "Works with the evaluators"],
+        [
+            [each["strategy"], each["sampler"], ", ".join(each["evaluators"])]
+            for each in described["combinations"]
+            if each["evaluators"]
+        ],
+    )
+    print("`relsim plugins NAME` explains one plugin's options.")
+
+
+def print_plugin(name: str, described: Mapping[str, Any]) -> None:
+    """Print one plugin's options."""
+    print(f"{name} ({described['package']}): {described['summary']}")
+    print_table(
+        ["Option", "Default", "Meaning", "Takes"],
+        [
+            [key, "needed" if o["required"] else str(o["default"]), o["help"], o["type"]]
+            for key, o in described["options"].items()
+        ],
+    )

@@ -1,0 +1,157 @@
+"""The `relsim` command, and the pieces that plugins' commands share with it."""
+
+import inspect
+import json
+import sys
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+from relsim_framework._display import (
+    catalogue,
+    print_catalogue,
+    print_plugin,
+    print_result,
+    print_table,
+    progress_bar,
+)
+from relsim_framework._errors import InputError, RunError, suggest
+from relsim_framework._loading import load_study
+from relsim_framework._registry import KINDS, Registry
+from relsim_framework._run import run
+from relsim_framework._study import Study
+from relsim_framework._tables import parse_setting
+
+__all__ = [
+    "JsonFlag",
+    "StudyLoader",
+    "WorkersOption",
+    "main",
+    "print_json",
+    "print_table",
+    "progress_bar",
+    "study_command",
+]
+
+JsonFlag: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+WorkersOption: TypeAlias = Annotated[int | None, typer.Option(help="Processes to run on.")]
+StudyLoader: TypeAlias = Callable[..., Study]
+"""Loads the study on the command line. Keywords of `load_study` override or add to it."""
+
+
+def _loader(
+    source: Annotated[
+        str, typer.Argument(help="A built-in case, a study file, or a system's path.")
+    ],
+    evaluator: Annotated[str | None, typer.Option(help="What a state costs.")] = None,
+    sampler: Annotated[str | None, typer.Option(help="What a sample is.")] = None,
+    strategy: Annotated[str | None, typer.Option(help="Where to sample.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Set a study key; repeatable."),
+    ] = None,
+    cov: Annotated[float | None, typer.Option(help="Stop at this relative error.")] = None,
+    seed: Annotated[int | None, typer.Option(help="By default a random one.")] = None,
+) -> StudyLoader:
+    given = {"evaluator": evaluator, "sampler": sampler, "strategy": strategy, "cov": cov}
+
+    def load(**choices: Any) -> Study:
+        merged = dict(map(parse_setting, settings or ())) | choices.pop("settings", {})
+        chosen: Any = given | {"seed": seed, "settings": merged} | choices
+        return load_study(source, **chosen)
+
+    return load
+
+
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the arguments that choose a study; its first parameter is a `StudyLoader`.
+
+    An argument that the command declares itself, such as `strategy`, is left to it.
+    """
+    own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    shared = dict(inspect.signature(_loader).parameters)
+    for parameter in own:
+        shared.pop(parameter.name, None)
+
+    @wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        command(_loader(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*shared.values(), *own)]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
+
+
+def print_json(data: object) -> None:
+    """Print `data` as strict JSON, in which a number that is not finite is null."""
+    loose = json.dumps(data, default=lambda value: value.tolist())
+    print(json.dumps(json.loads(loose, parse_constant=lambda _: None)))
+
+
+@study_command
+def _run(load: StudyLoader, workers: WorkersOption = None, as_json: JsonFlag = False) -> None:
+    """Estimate a system's reliability indices."""
+    study = load()
+    with progress_bar(study) as show:
+        result = run(study, workers=workers, progress=show)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+
+
+def _plugins(
+    name: Annotated[str | None, typer.Argument(help="Explain this plugin's options.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List what is installed, its options, and what combines with what."""
+    described = catalogue(Registry.installed())
+    plugins = {n: each for plural, _ in KINDS.values() for n, each in described[plural].items()}
+    if name is not None and name not in plugins:
+        raise InputError(f"no plugin named '{name}' is installed. {suggest(name, plugins)}")
+    if as_json:
+        print_json(plugins[name] if name else described)
+    elif name:
+        print_plugin(name, plugins[name])
+    else:
+        print_catalogue(described)
+
+
+def _application(registry: Registry) -> typer.Typer:
+    app = typer.Typer(
+        help="How often, and how badly, a power system fails to serve its load.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    own = {"run": _run, "plugins": _plugins}
+    for name, command in own.items():
+        app.command(name)(command)
+    for name, command in registry.of_kind("command").items():
+        try:
+            if name in own:
+                raise InputError("the core has that name")
+            trial = typer.Typer()
+            trial.command(name)(command)
+            typer.main.get_command(trial)
+            app.command(name)(command)
+        except Exception as error:
+            registry.problems.append(f"The command '{name}' is ignored: {error}.")
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Exit with 2 on bad input, 1 on a failed run and 130 on an interrupt."""
+    registry = Registry.installed()
+    app = _application(registry)
+    for problem in registry.problems:
+        print(f"Warning: {problem}", file=sys.stderr)
+    try:
+        app(arguments, prog_name="relsim")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
