@@ -1,0 +1,174 @@
+"""Evaluates the MATLAB arithmetic with which case files convert their units."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from relsim_formats._limits import MAX_CELLS
+from relsim_framework import Floats
+
+_MAX_TOKENS = 500
+_TOKEN = re.compile(
+    r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S)"
+)
+_CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
+    **{name: getattr(np, name) for name in ("abs", "sqrt", "sin", "cos", "tan", "exp", "log")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
+}
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+
+
+class UnreadableError(Exception):
+    """The code does more than arithmetic on known matrices."""
+
+
+class Expression:
+    """One expression, read by recursive descent. Every value is a matrix."""
+
+    def __init__(self, text: str, variables: Mapping[str, Floats]) -> None:
+        found = _TOKEN.findall(text[: 40 * _MAX_TOKENS].strip())
+        if len(found) > _MAX_TOKENS or len(text) > 40 * _MAX_TOKENS:
+            raise UnreadableError("it is too long")
+        self._tokens = [token for _, token in found] + ["", ""]
+        self._spaced = [bool(space) for space, _ in found] + [False, False]
+        self._at = 0
+        self._variables = variables
+        self._ends: list[int] = []
+        self._in_list = [False]
+
+    def value(self) -> Floats:
+        """Return the value of the whole text."""
+        value = self._range()
+        self._expect("")
+        return value
+
+    def scalar(self) -> float:
+        """Return the value of the whole text, which must be one number."""
+        return _scalar(self.value())
+
+    def subscripts(self, matrix: Floats) -> tuple[Any, ...]:
+        """Read `(rows, columns)`, and return them as an index into `matrix`."""
+        chosen = []
+        self._in_list.append(False)
+        for opening, size in zip("(,", matrix.shape, strict=True):
+            self._expect(opening)
+            self._ends.append(size)
+            index = np.arange(1.0, size + 1) if self._take(":") else self._range().ravel("F")
+            self._ends.pop()
+            if not ((index >= 1) & (index <= size) & (index == np.floor(index))).all():
+                raise UnreadableError("an index lies outside the matrix")
+            chosen.append(index.astype(np.int64) - 1)
+        self._expect(")")
+        self._in_list.pop()
+        if len(chosen[0]) * len(chosen[1]) > matrix.size:
+            raise UnreadableError("an index is repeated")
+        return np.ix_(*chosen)
+
+    def _take(self, *tokens: str) -> str:
+        if (token := self._tokens[self._at]) not in tokens:
+            return ""
+        self._at += 1
+        return token
+
+    def _expect(self, token: str) -> None:
+        if (found := self._tokens[self._at]) != token:
+            raise UnreadableError(f"'{found}' is not understood" if found else "it ends too soon")
+        self._at += 1
+
+    def _begins_an_item(self) -> bool:
+        """In square brackets `a -b` is two items, and `a - b` is one."""
+        return self._in_list[-1] and self._spaced[self._at] and not self._spaced[self._at + 1]
+
+    def _range(self) -> Floats:
+        first = self._sum()
+        if not self._take(":"):
+            return first
+        low, high = _scalar(first), _scalar(self._sum())
+        if not abs(high - low) < MAX_CELLS // 100:
+            raise UnreadableError("the range is too long")
+        return low + np.arange(np.floor(high - low) + 1)[None]
+
+    def _sum(self) -> Floats:
+        value = self._product()
+        while not self._begins_an_item() and (operator := self._take("+", "-")):
+            value = _combined(operator, value, self._product())
+        return value
+
+    def _product(self) -> Floats:
+        value = self._signed(self._power)
+        while operator := self._take("*", "/", ".*", "./"):
+            value = _combined(operator, value, self._signed(self._power))
+        return value
+
+    def _signed(self, operand: Callable[[], Floats]) -> Floats:
+        sign = 1.0
+        while operator := self._take("+", "-"):
+            sign *= -1 if operator == "-" else 1
+        return sign * operand()
+
+    def _power(self) -> Floats:
+        value = self._operand()
+        while operator := self._take("^", ".^"):
+            value = _combined(operator, value, self._signed(self._operand))
+        return value
+
+    def _operand(self) -> Floats:
+        token = self._tokens[self._at]
+        if token == "(":
+            return self._bracketed()
+        self._at += bool(token)
+        if token == "[":
+            return self._list()
+        if re.match(r"\.?\d", token):
+            return np.full((1, 1), float(token))
+        if token in self._variables:
+            value = self._variables[token]
+            apart = self._in_list[-1] and self._spaced[self._at]
+            indexed = self._tokens[self._at] == "(" and not apart
+            return value[self.subscripts(value)] if indexed else value
+        if token in _FUNCTIONS:
+            with np.errstate(all="ignore"):
+                return _FUNCTIONS[token](self._bracketed())
+        if token == "end" and self._ends:
+            return np.full((1, 1), float(self._ends[-1]))
+        if token in _CONSTANTS:
+            return np.full((1, 1), _CONSTANTS[token])
+        raise UnreadableError(f"'{token}' is not known" if token else "it ends too soon")
+
+    def _bracketed(self) -> Floats:
+        self._expect("(")
+        self._in_list.append(False)
+        value = self._range()
+        self._in_list.pop()
+        self._expect(")")
+        return value
+
+    def _list(self) -> Floats:
+        items: list[Floats] = []
+        self._in_list.append(True)
+        while not self._take("]"):
+            items.append(self._range())
+            self._take(",")
+            if len(items[-1]) != len(items[0]) or sum(each.size for each in items) > MAX_CELLS:
+                raise UnreadableError("the items in square brackets do not fit together")
+        self._in_list.pop()
+        return np.hstack(items) if items else np.zeros((0, 0))
+
+
+def _scalar(value: Floats) -> float:
+    if value.size != 1:
+        raise UnreadableError("one number is needed where a matrix stands")
+    return float(value.item())
+
+
+def _combined(operator: str, left: Floats, right: Floats) -> Floats:
+    small = left.size == 1, right.size == 1
+    by_element = {"*": any(small), "/": small[1], "^": all(small)}.get(operator, True)
+    if not by_element or not (any(small) or left.shape == right.shape):
+        raise UnreadableError(f"'{operator}' between these matrices is not element by element")
+    with np.errstate(all="ignore"):
+        result: Floats = _OPERATORS[operator[-1]](left, right)
+    return result
