@@ -1,0 +1,161 @@
+"""Compiled loops: Markov jumps, and events put in order.
+
+Random numbers come from SplitMix64, started from a sample's key and a chain's key. So a chain's
+history depends on nothing else: not on the other chains, nor on how samples are grouped.
+"""
+
+import numpy as np
+from numba import njit
+
+from relsim_framework import Floats, Ints
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@njit(cache=True, inline="always")
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@njit(cache=True, inline="always")
+def _uniform(counter: np.uint64) -> float:
+    return float(np.int64(_mix(counter) >> np.uint64(11))) * 2.0**-53
+
+
+@njit(cache=True)
+def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints) -> None:
+    """Sort the first `count` times stably, in linear time if they are spread over `hours`."""
+    scale = count / hours if hours > 0 else 0.0
+    buckets[: count + 2] = 0
+    for event in range(count):
+        buckets[min(int(time_h[event] * scale), count) + 1] += 1
+    for bucket in range(count):
+        buckets[bucket + 1] += buckets[bucket]
+    for event in range(count):
+        bucket = min(int(time_h[event] * scale), count)
+        order[buckets[bucket]] = event
+        buckets[bucket] += 1
+    for place in range(1, count):
+        event, gap = order[place], place
+        while gap and time_h[order[gap - 1]] > time_h[event]:
+            order[gap] = order[gap - 1]
+            gap -= 1
+        order[gap] = event
+
+
+@njit(cache=True, error_model="numpy")
+def jump(
+    sample_keys: Ints,
+    chain_keys: Ints,
+    first_state: Ints,
+    first_edge: Ints,
+    target: Ints,
+    silent: Ints,
+    start: Floats,
+    rates: Floats,
+    leaving: Floats,
+    hours: float,
+    offsets: Ints,
+    time_h: Floats,
+    state: Ints,
+) -> bool:
+    """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted."""
+    room = len(time_h)
+    times, states = np.empty(room), np.empty(room, np.int64)
+    order, buckets = np.empty(room, np.int64), np.empty(room + 2, np.int64)
+    offsets[0] = 0
+    for sample in range(len(sample_keys)):
+        count, done = 0, offsets[sample]
+        for chain in range(len(chain_keys)):
+            counter = _mix(sample_keys[sample] ^ chain_keys[chain])
+            now, left, clock = first_state[chain], _uniform(counter), 0.0
+            for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness
+                left -= start[other]
+                if left < 0:
+                    now = other
+                    break
+            while True:
+                if clock > 0 or not silent[now]:
+                    if done + count == room:
+                        return False
+                    times[count], states[count] = clock, now
+                    count += 1
+                if hours == 0:
+                    break
+                counter += _GOLDEN
+                drawn = _uniform(counter) + 2.0**-54
+                if drawn >= leaving[now] * (hours - clock):  # as -log(1 - u) > u, it stays put
+                    break
+                clock -= (np.log(1 - drawn) if drawn > 1e-4 else np.log1p(-drawn)) / leaving[now]
+                if clock >= hours:
+                    break
+                edge, last = first_edge[now], first_edge[now + 1] - 1
+                if edge < last:
+                    counter += _GOLDEN
+                    left = _uniform(counter) * leaving[now] - rates[edge]
+                    while left >= 0 and edge < last:
+                        edge += 1
+                        left -= rates[edge]
+                now = target[edge]
+        _order(times, count, hours, order, buckets)
+        for place in range(count):
+            time_h[done + place], state[done + place] = times[order[place]], states[order[place]]
+        offsets[sample + 1] = done + count
+    return True
+
+
+@njit(cache=True)
+def scatter(
+    offsets: Ints, state: Ints, first_level: Ints, column: Ints, level: Floats, values: Floats
+) -> None:
+    """Multiply each sample's row of `values` by the levels of its chains' states."""
+    for sample in range(len(offsets) - 1):
+        for event in range(offsets[sample], offsets[sample + 1]):
+            for each in range(first_level[state[event]], first_level[state[event] + 1]):
+                values[sample, column[each]] *= level[each]
+
+
+@njit(cache=True)
+def interleave(
+    by_sample: Ints,
+    bounds: Ints,
+    time_h: Floats,
+    slot: Ints,
+    value: Floats,
+    slot_column: Ints,
+    next_slot: Ints,
+    hours: float,
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """Sort each path's events by time, and give a column the product of its slots' values.
+
+    A slot is one process's say in one column; `next_slot` links those of a column in a ring.
+    """
+    total = len(by_sample)
+    offsets = np.zeros(len(bounds), np.int64)
+    times, columns, values = np.empty(total), np.empty(total, np.int64), np.empty(total)
+    own, order, buckets = np.empty(total), np.empty(total, np.int64), np.empty(total + 2, np.int64)
+    current, done = np.ones(len(slot_column)), 0
+    for sample in range(len(bounds) - 1):
+        first, count = bounds[sample], bounds[sample + 1] - bounds[sample]
+        for place in range(count):
+            own[place] = time_h[by_sample[first + place]]
+        _order(own, count, hours, order, buckets)
+        for place in range(count):
+            event = by_sample[first + order[place]]
+            mine = slot[event]
+            if value[event] == current[mine] or time_h[event] >= hours:
+                continue
+            current[mine], others, other = value[event], 1.0, next_slot[mine]
+            while other != mine:
+                others *= current[other]
+                other = next_slot[other]
+            if others != 0:
+                times[done], columns[done] = time_h[event], slot_column[mine]
+                values[done] = others * value[event]
+                done += 1
+        for place in range(count):
+            current[slot[by_sample[first + place]]] = 1.0
+        offsets[sample + 1] = done
+    return offsets, times[:done], columns[:done], values[:done]
