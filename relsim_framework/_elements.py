@@ -73,13 +73,32 @@ class Generator(_Unit):
 
 @frozen(kw_only=True)
 class Storage(_Unit):
-    """A store of energy. Power limits apply on the grid side."""
+    """A store of energy. Power limits apply on the grid side.
+
+    With an inflow it is a generator-storage, such as a hydro reservoir. With `payback_h` it is
+    demand response: discharging borrows load, up to `energy_mwh`, and charging pays it back.
+    """
 
     charge_mw: float = option(ge=0)
     discharge_mw: float = option(ge=0)
     energy_mwh: float = option(ge=0)
     charge_efficiency: float = option(1.0, gt=0, le=1)
     discharge_efficiency: float = option(1.0, gt=0, le=1)
+    carryover_per_h: float = option(
+        1.0, "The hourly factor on stored energy, or on borrowed energy.", ge=0
+    )
+    inflow_mw: float = option(0.0, "Natural inflow when its profile is 1.", ge=0)
+    profile: str | None = option(None, "The series that scales the inflow.")
+    injection_mw: float | None = option(None, "Limit on inflow plus discharge to the grid.", ge=0)
+    withdrawal_mw: float | None = option(None, "Limit on charging from the grid.", ge=0)
+    payback_h: float | None = option(None, "Borrowed energy is unserved after this long.", gt=0)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.payback_h is None and self.carryover_per_h > 1:
+            raise InputError(f"{_title(self)}: carryover_per_h must be at most 1 for a store.")
+        if self.payback_h is not None and self.inflow_mw:
+            raise InputError(f"{_title(self)}: demand response (payback_h) can have no inflow_mw.")
 
 
 @frozen(kw_only=True)
@@ -127,6 +146,8 @@ class Link(_Connection):
 
     forward_mw: float = option(help="Limit from `from_bus` to `to_bus`.", ge=0)
     backward_mw: float = option(help="Limit the other way.", ge=0)
+    forward_profile: str | None = option(None, "The series that scales `forward_mw`.")
+    backward_profile: str | None = option(None, "The series that scales `backward_mw`.")
 
 
 Component: TypeAlias = Generator | Branch | Link | Storage
