@@ -22,6 +22,14 @@ class Jumps(NamedTuple):
     state: Ints
 
 
+class Tilt(NamedTuple):
+    """Other laws for the chains, one in each row, and the row that each sample follows."""
+
+    part: Ints
+    start: Floats
+    rates: Floats
+
+
 class Chains:
     """Chains with their states numbered end to end, and their transitions (edges) likewise."""
 
@@ -47,43 +55,51 @@ class Chains:
         self.level = _flat(chain.levels.ravel() for chain in chains)
         self._silent = np.zeros(len(self.start), np.int64)
         self._silent[self.first_state[:-1]] = [(c.levels[0] == 1).all() for c in chains]
-        self._steady = _flat(chain.steady for chain in chains)
 
-    def expected(self, hours: float) -> float:
-        """Return about how many jumps a path of `hours` holds."""
-        jumps = hours * self._steady[self.source] @ self.rates + self.start @ (1 - self._silent)
-        if jumps > _MAX_JUMPS:
+    def leaving(self, rates: Floats) -> Floats:
+        """Return the rate of leaving each state, (parts, states)."""
+        leaving = np.zeros((len(rates), len(self.start)))
+        np.add.at(leaving.T, self.source, rates.T)
+        return leaving
+
+    def expected(self, hours: float, start: Floats, rates: Floats) -> Floats:
+        """Return about how many jumps a path of `hours` holds, for each row of a `Tilt`."""
+        jumps: Floats = start @ (1.0 - self._silent)
+        if hours and len(self.chains):
+            leaving, first = self.leaving(rates), self.first_state[:-1]
+            # Exact for two states: a path alternates between the first state and some other.
+            away = leaving[:, first]
+            back = np.add.reduceat(leaving, first, axis=1) - away
+            cycles = hours * away * back / np.maximum(away + back, 1e-300)
+            jumps = jumps + (2 * cycles + np.minimum(hours * away, 1)).sum(axis=1)
+        if jumps.max() > _MAX_JUMPS:
             raise InputError(
-                f"a path of {hours:g} h would hold about {jumps:.2g} events, over the limit of "
-                f"{_MAX_JUMPS:.0g}. Check the failure and repair times, or shorten sampler.hours."
+                f"a path of {hours:g} h would hold about {jumps.max():.2g} events, over the limit "
+                f"of {_MAX_JUMPS:.0g}. Check the failure and repair times, or shorten "
+                "sampler.hours."
             )
-        return float(jumps)
+        return jumps
 
     def jump(
         self,
         rng: np.random.Generator,
         count: int,
         hours: float,
-        start: Floats | None = None,
-        rates: Floats | None = None,
+        tilt: Tilt | None = None,
     ) -> Jumps:
-        """Simulate `count` paths, by the chains' own law or by another `start` and `rates`."""
+        """Simulate `count` paths, by the chains' own law or by a `tilt`."""
         from relsim_montecarlo import _kernels
 
-        start, rates = (
-            self.start if start is None else start,
-            self.rates if rates is None else rates,
-        )
-        leaving = np.bincount(self.source, rates, len(start)).astype(float)
+        tilt = tilt or Tilt(np.zeros(count, np.int64), self.start[None], self.rates[None])
+        law = *map(np.ascontiguousarray, tilt), self.leaving(tilt.rates)
         keys = rng.integers(0, 1 << 64, count, np.uint64), self.keys
         shape = self.first_state, self.first_edge, self.target, self._silent
-        room = int(count * (1.1 * self.expected(hours) + 0.5)) + 256
+        each = np.bincount(tilt.part, minlength=len(tilt.start))
+        room = int(each @ (1.1 * self.expected(hours, tilt.start, tilt.rates) + 0.5)) + 256
         while True:
             offsets, state = np.empty(count + 1, np.int64), np.empty(room, np.int64)
             time_h = np.empty(room)
-            if _kernels.jump(
-                *keys, *shape, start, rates, leaving, float(hours), offsets, time_h, state
-            ):
+            if _kernels.jump(*keys, *shape, *law, float(hours), offsets, time_h, state):
                 return Jumps(offsets, time_h[: offsets[-1]], state[: offsets[-1]])
             room *= 4
 

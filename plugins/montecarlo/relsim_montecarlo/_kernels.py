@@ -53,6 +53,7 @@ def jump(
     first_edge: Ints,
     target: Ints,
     silent: Ints,
+    part: Ints,
     start: Floats,
     rates: Floats,
     leaving: Floats,
@@ -61,18 +62,21 @@ def jump(
     time_h: Floats,
     state: Ints,
 ) -> bool:
-    """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted."""
+    """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted.
+
+    Each sample follows the row of `start`, `rates` and `leaving` that `part` gives it.
+    """
     room = len(time_h)
     times, states = np.empty(room), np.empty(room, np.int64)
     order, buckets = np.empty(room, np.int64), np.empty(room + 2, np.int64)
     offsets[0] = 0
     for sample in range(len(sample_keys)):
-        count, done = 0, offsets[sample]
+        count, done, law = 0, offsets[sample], part[sample]
         for chain in range(len(chain_keys)):
             counter = _mix(sample_keys[sample] ^ chain_keys[chain])
             now, left, clock = first_state[chain], _uniform(counter), 0.0
             for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness
-                left -= start[other]
+                left -= start[law, other]
                 if left < 0:
                     now = other
                     break
@@ -86,18 +90,19 @@ def jump(
                     break
                 counter += _GOLDEN
                 drawn = _uniform(counter) + 2.0**-54
-                if drawn >= leaving[now] * (hours - clock):  # as -log(1 - u) > u, it stays put
+                if drawn >= leaving[law, now] * (hours - clock):  # as -log(1 - u) > u, it stays put
                     break
-                clock -= (np.log(1 - drawn) if drawn > 1e-4 else np.log1p(-drawn)) / leaving[now]
+                survival = np.log(1 - drawn) if drawn > 1e-4 else np.log1p(-drawn)
+                clock -= survival / leaving[law, now]
                 if clock >= hours:
                     break
                 edge, last = first_edge[now], first_edge[now + 1] - 1
                 if edge < last:
                     counter += _GOLDEN
-                    left = _uniform(counter) * leaving[now] - rates[edge]
+                    left = _uniform(counter) * leaving[law, now] - rates[law, edge]
                     while left >= 0 and edge < last:
                         edge += 1
-                        left -= rates[edge]
+                        left -= rates[law, edge]
                 now = target[edge]
         _order(times, count, hours, order, buckets)
         for place in range(count):
@@ -115,6 +120,44 @@ def scatter(
         for event in range(offsets[sample], offsets[sample + 1]):
             for each in range(first_level[state[event]], first_level[state[event] + 1]):
                 values[sample, column[each]] *= level[each]
+
+
+@njit(cache=True)
+def count_jumps(
+    offsets: Ints,
+    time_h: Floats,
+    state: Ints,
+    chain: Ints,
+    first_state: Ints,
+    first_edge: Ints,
+    target: Ints,
+    start_place: Ints,
+    first_rate: int,
+    hours: float,
+    statistics: Floats,
+) -> None:
+    """Add to each sample's `statistics` its starting states, jumps and sojourn times.
+
+    They begin as those of a path on which every chain stays in its first state.
+    """
+    now, first_sojourn = first_state[:-1].copy(), statistics.shape[1] - len(target)
+    for sample in range(len(offsets) - 1):
+        for event in range(offsets[sample], offsets[sample + 1]):
+            new, left = state[event], hours - time_h[event]
+            old, now[chain[new]] = now[chain[new]], new
+            if time_h[event] == 0 and start_place[new] >= 0:
+                statistics[sample, start_place[old]] = 0
+                statistics[sample, start_place[new]] = 1
+            if hours == 0:
+                continue
+            for edge in range(first_edge[old], first_edge[old + 1]):
+                statistics[sample, first_sojourn + edge] -= left
+                if time_h[event] > 0 and target[edge] == new:
+                    statistics[sample, first_rate + edge] += 1
+            for edge in range(first_edge[new], first_edge[new + 1]):
+                statistics[sample, first_sojourn + edge] += left
+        for event in range(offsets[sample], offsets[sample + 1]):
+            now[chain[state[event]]] = first_state[chain[state[event]]]
 
 
 @njit(cache=True)

@@ -86,10 +86,14 @@ def _slots(column: Ints, owner: Ints) -> tuple[Ints, Ints, Ints]:
     return slot, slot_column, np.where(last, first, np.arange(len(pairs)) + 1)
 
 
-def gaussian(normal: Normal, rng: np.random.Generator, count: int) -> Floats:
-    """Draw values of `normal`, by inversion."""
+def gaussian(
+    normal: Normal, rng: np.random.Generator, count: int, tilted: Floats | None = None
+) -> Floats:
+    """Draw values of `normal` by inversion, with any `tilted` means and sigmas, (2, count)."""
     from scipy.special import ndtr, ndtri
 
-    low, high = (ndtr((end - normal.mean) / normal.sigma) for end in (normal.low, normal.high))
-    drawn: Floats = normal.mean + normal.sigma * ndtri(rng.uniform(low, high, count))
+    mean, sigma = (normal.mean, normal.sigma) if tilted is None else tilted
+    sigma = np.where(mean < normal.low, -sigma, sigma)  # the lower tail is the precise one
+    low, high = (ndtr((end - mean) / sigma) for end in (normal.low, normal.high))
+    drawn: Floats = mean + sigma * ndtri(low + (high - low) * rng.random(count))
     return drawn.clip(normal.low, normal.high)

@@ -1,0 +1,45 @@
+"""Sampling from another law than the system's own: what importance sampling builds on."""
+
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from relsim_framework._arrays import Floats, Ints
+from relsim_framework._laws import Law
+from relsim_framework._parameters import Parameter, Parameters
+from relsim_framework._processes import Events, Horizon, Simulable
+from relsim_framework._protocols import Sampler
+from relsim_framework._samples import Samples
+from relsim_framework._streams import Streams
+
+__all__ = ["Hastenable", "Law", "Parameter", "Parameters", "Tiltable"]
+
+
+@runtime_checkable
+class Tiltable(Sampler, Protocol):
+    """A sampler whose law can be tilted."""
+
+    @property
+    def law(self) -> Law:
+        """The nominal law. Any randomness that it leaves out is drawn as usual."""
+
+    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Samples, Floats]:
+        """Draw from `law`, which has the nominal one's parameters and may be a mixture.
+
+        Return the samples and their statistics, (count, `law.parameters.width`). The weight of
+        each sample is then `exp(self.law.log_ratio(law, statistics))`.
+        """
+
+
+@runtime_checkable
+class Hastenable(Simulable, Protocol):
+    """A process whose failures can be made more frequent by a fixed factor."""
+
+    def simulate_hastened(
+        self, rng: np.random.Generator, year: Ints, horizon: Horizon, factor: float
+    ) -> tuple[Events, Floats]:
+        """Do as `simulate`, with every hazard of failure multiplied by `factor`.
+
+        Also return each history's log likelihood under the process's own law less that under the
+        law it was drawn from, (n,). The last sojourn counts by its chance of outlasting `horizon`.
+        """
