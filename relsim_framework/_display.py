@@ -1,6 +1,7 @@
 """What the command line shows: a result, a run's progress, and the installed plugins."""
 
 import inspect
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -12,26 +13,27 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 from rich.table import Table
 
+from relsim_framework._batches import Progress
 from relsim_framework._combining import combinations
-from relsim_framework._estimates import Estimate
 from relsim_framework._options import describe_type, option_fields
 from relsim_framework._registry import KINDS, Registry
-from relsim_framework._result import Result
-from relsim_framework._run import Progress
+from relsim_framework._result import Result, closing_lines, index_table
 from relsim_framework._study import Study
 
 _MEANINGS = {
-    "LOLP": "probability of loss",
+    "LOLP": "chance of loss",
     "LOLE": "time in loss",
     "EENS": "energy not served",
-    "EDNS": "mean demand not served",
-    "NEUE": "share of energy not served",
+    "EDNS": "power not served",
+    "NEUE": "share not served",
     "LOLF": "entries into loss",
-    "LOLD": "mean length of a loss",
-    "PPC": "probability of any loss",
+    "LOLD": "length of a loss",
+    "PPC": "chance of any loss",
     "LOLE_DAYS": "days with a loss",
 }
 _WORST_BUSES = 5
+_PATIENCE_S = 3.0
+_PREPARING = "Preparing. A first run spends a while compiling; later runs reuse that."
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -46,52 +48,39 @@ def print_table(heads: list[str], rows: list[list[str]]) -> None:
         table.add_column(head, overflow="fold")
     for row in rows:
         table.add_row(*row)
-    console().print("", table, "", sep="")
+    screen = console()
+    if not screen.is_terminal:
+        screen.width = max(screen.width, 160)
+    with screen.capture() as text:
+        screen.print(table)
+    print("", *(line.rstrip() for line in text.get().splitlines()), sep="\n")
 
 
 def print_result(result: Result) -> None:
     """Print the indices, the worst buses, the cost and any warnings."""
-    study = result.study
-    name = study["system"].get("case") or study["system"].get("path", "system")
-    methods = ", ".join(study[kind]["name"] for kind in ("evaluator", "sampler", "strategy"))
-    print(f"{name} over {result.hours:g} h: {methods}")
-    print_table(
-        ["Index", "Value", "Std error", "95% interval" if result.samples else "Bounds", "Unit", ""],
-        [[i, *_cells(e), e.unit, _MEANINGS.get(i, "")] for i, e in result.indices.items()],
-    )
-    ranked = sorted(result.buses.items(), key=lambda item: -item[1]["EENS"].value)
-    if worst := [(bus, row) for bus, row in ranked[:_WORST_BUSES] if row["EENS"].value > 0]:
-        print_table(
-            ["Worst buses", *worst[0][1]], [[bus, *map(str, row.values())] for bus, row in worst]
-        )
-    cost = f"{result.samples:,} samples, " if result.samples else ""
-    verdict = "" if result.converged else " Not converged."
-    print(
-        f"{cost}{result.evaluations:,} evaluations, {result.seconds:.2f} s, "
-        f"seed {result.seed}.{verdict}"
-    )
-    for warning in result.warnings:
-        print(f"Warning: {warning}")
-
-
-def _cells(estimate: Estimate) -> list[str]:
-    low, high = estimate.ci95
-    value, error, start, end = estimate.digits(low, high or 0)
-    interval = "" if low == high else f"{start} to {'?' if high is None else end}"
-    return [value, error if estimate.std_error else "", interval]
+    print(result.title)
+    heads, *rows = index_table(result)
+    print_table([*heads, ""], [[*row, _MEANINGS.get(row[0], "")] for row in rows])
+    short = {bus: row for bus, row in result.buses.items() if "EENS" in row and row["EENS"].value}
+    if worst := sorted(short, key=lambda bus: -short[bus]["EENS"].value)[:_WORST_BUSES]:
+        heads = list(short[worst[0]])
+        rows = [[bus, *(str(short[bus].get(index, "")) for index in heads)] for bus in worst]
+        print_table(["Worst buses", *heads], rows)
+    print("", *closing_lines(result), sep="\n")
 
 
 @contextmanager
 def progress_bar(study: Study) -> Iterator[Callable[[Progress], None]]:
-    """Show a bar on a terminal, and a line now and then in a log."""
+    """Show a bar on a terminal, and a line now and then in a log. Explain a slow start."""
     stop, errors = study.stop, console(stderr=True)
     columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    next_line = 5.0
+    next_line, notice = 5.0, threading.Timer(_PATIENCE_S, errors.print, [_PREPARING])
     with Bar(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("preparing", total=1)
 
         def show(state: Progress) -> None:
             nonlocal next_line
+            notice.cancel()
             cov = state.estimate.cov if state.estimate else float("inf")
             done = max(
                 (stop.cov / cov) ** 2 if cov else 0,
@@ -101,11 +90,15 @@ def progress_bar(study: Study) -> Iterator[Callable[[Progress], None]]:
             error = f"{cov:.2%} on {stop.index}" if cov < float("inf") else "no loss yet"
             text = f"{state.tally.samples:,} samples, {error}"
             bar.update(task, completed=min(done, 0.99), description=text)
-            if not errors.is_terminal and state.seconds >= next_line:
+            if not errors.is_terminal and state.batches > 1 and state.seconds >= next_line:
                 errors.print(f"{state.seconds:.0f} s: {text}")
                 next_line = min(2 * state.seconds, state.seconds + 60)
 
-        yield show
+        notice.start()
+        try:
+            yield show
+        finally:
+            notice.cancel()
 
 
 def catalogue(registry: Registry) -> dict[str, Any]:
@@ -158,7 +151,7 @@ def print_catalogue(described: Mapping[str, Any]) -> None:
             if each["evaluators"]
         ],
     )
-    print("`relsim plugins NAME` explains one plugin's options.")
+    print("\n`relsim plugins NAME` explains one plugin's options.")
 
 
 def print_plugin(name: str, described: Mapping[str, Any]) -> None:

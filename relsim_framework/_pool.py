@@ -1,48 +1,62 @@
 """The executor `processes`: batches on other processes of this machine."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
+from functools import cache
 
 from attrs import frozen
 
-from relsim_framework._errors import RunError
+from relsim_framework._errors import InputError, RunError
 from relsim_framework._hooks import hookimpl
 from relsim_framework._options import option
 from relsim_framework._plugins import ExecutorPlugin, Workers
 from relsim_framework._tally import Tally
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_job: list[Callable[[int, int], Tally]] = []
+_parcel: list[bytes] = []
 
 
 @frozen(kw_only=True)
 class Processes(ExecutorPlugin):
     """Run batches on local processes."""
 
-    workers: int = option(os.cpu_count() or 1, "The number of processes.", ge=1, le=1024)
+    workers: int | None = option(None, "How many; by default one for each core.", ge=1, le=1024)
 
     @contextmanager
     def start(self, job: Callable[[int, int], Tally]) -> Iterator[Workers]:
         """Start the processes; unlike the standard pool, loky's serve scripts and notebooks."""
-        from loky import ProcessPoolExecutor, wrap_non_picklable_objects
+        import cloudpickle
+        import loky
 
-        arguments = wrap_non_picklable_objects(job, keep_wrapper=False), os.getpid()
-        pool = ProcessPoolExecutor(
-            self.workers, initializer=_adopt, initargs=arguments, env=_ONE_THREAD
-        )
         try:
-            yield Workers(lambda number, size: pool.submit(_work, number, size), self.workers)
+            arguments = cloudpickle.dumps(job), os.getpid()
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"this study cannot be sent to workers: {error}.") from None
+        slots = self.workers or loky.cpu_count()
+        pool = loky.ProcessPoolExecutor(
+            slots, initializer=_adopt, initargs=arguments, env=_ONE_THREAD
+        )
+
+        def submit(number: int, size: int) -> Future[Tally]:
+            with _ctrl_c_held():
+                future: Future[Tally] = pool.submit(_work, number, size)
+            return future
+
+        try:
+            yield Workers(submit, slots)
         except BrokenExecutor as error:
             raise RunError(
                 "A worker process died, perhaps for lack of memory. Try fewer workers."
             ) from error
         finally:
-            pool.shutdown(kill_workers=True)
+            with _ctrl_c_held():
+                pool.shutdown(kill_workers=True)
 
 
 @hookimpl
@@ -51,17 +65,36 @@ def relsim_executors() -> dict[str, type[ExecutorPlugin]]:
     return {"processes": Processes}
 
 
-def _adopt(job: Callable[[int, int], Tally], parent: int) -> None:
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Hold Ctrl-C back. Workers that start meanwhile inherit that, and so never see one."""
+    mask = getattr(signal, "pthread_sigmask", None)  # Windows has none
+    before = mask and mask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        if mask:
+            mask(signal.SIG_SETMASK, before)
+
+
+def _adopt(parcel: bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the coordinator answers Ctrl-C
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    _job.append(job)
+    _parcel.append(parcel)
 
 
 def _leave_with(parent: int) -> None:
     while os.getppid() == parent:
-        time.sleep(1)
+        time.sleep(0.5)
     os._exit(1)
 
 
+@cache
+def _job() -> Callable[[int, int], Tally]:
+    """Unpack the job within a batch, so that any error in doing so reaches the coordinator."""
+    job: Callable[[int, int], Tally] = pickle.loads(_parcel[0])
+    return job
+
+
 def _work(number: int, size: int) -> Tally:
-    return _job[0](number, size)
+    return _job()(number, size)

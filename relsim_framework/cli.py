@@ -1,10 +1,12 @@
 """The `relsim` command, and the pieces that plugins' commands share with it."""
 
 import inspect
-import json
+import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 import typer
@@ -18,9 +20,11 @@ from relsim_framework._display import (
     progress_bar,
 )
 from relsim_framework._errors import InputError, RunError, suggest
+from relsim_framework._files import json_text
 from relsim_framework._loading import load_study
+from relsim_framework._options import option_fields
 from relsim_framework._registry import KINDS, Registry
-from relsim_framework._run import run
+from relsim_framework._run import Interrupted, run
 from relsim_framework._study import Study
 from relsim_framework._tables import parse_setting
 
@@ -87,20 +91,71 @@ def study_command(command: Callable[..., None]) -> Callable[..., None]:
 
 def print_json(data: object) -> None:
     """Print `data` as strict JSON, in which a number that is not finite is null."""
-    loose = json.dumps(data, default=lambda value: value.tolist())
-    print(json.dumps(json.loads(loose, parse_constant=lambda _: None)))
+    print(json_text(data))
 
 
 @study_command
-def _run(load: StudyLoader, workers: WorkersOption = None, as_json: JsonFlag = False) -> None:
+def _run(
+    load: StudyLoader,
+    workers: WorkersOption = None,
+    executor: Annotated[str | None, typer.Option(help="Where batches run.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the result and a checkpoint here.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
     """Estimate a system's reliability indices."""
-    study = load()
-    with progress_bar(study) as show:
-        result = run(study, workers=workers, progress=show)
+    status = 0
+    try:
+        with _stdout_on_stderr(), progress_bar(study := load()) as show:
+            result = run(
+                study,
+                workers=workers,
+                executor=_cluster(study, executor, scheduler) if scheduler else executor,
+                out=out,
+                resume=resume,
+                overwrite=overwrite,
+                progress=show,
+            )
+    except Interrupted as interrupt:
+        result, status = interrupt.result, 130
+    except KeyboardInterrupt:
+        print("Interrupted before there was an estimate.", file=sys.stderr)
+        raise typer.Exit(130) from None
     if as_json:
         print_json(result.to_dict())
     else:
         print_result(result)
+    if status and out:
+        print(f"Saved in {out}. Add --resume to go on.", file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def _cluster(study: Study, executor: str | None, scheduler: str) -> dict[str, str]:
+    installed = study.registry.of_kind("executor")
+    fitting = (name for name in installed if "scheduler" in option_fields(installed[name]))
+    if not (name := executor or next(fitting, None)):
+        raise InputError("--scheduler needs an executor for clusters. Install plugins/dask.")
+    return {"name": name, "scheduler": scheduler}
+
+
+@contextmanager
+def _stdout_on_stderr() -> Iterator[None]:
+    """Keep what plugins, solvers and workers print out of the result."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _plugins(
