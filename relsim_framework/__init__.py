@@ -1,9 +1,11 @@
 """Power-system reliability simulation. `run` runs a study; the rest is for plugins and systems."""
 
 from relsim_framework._arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
+from relsim_framework._batches import Progress
 from relsim_framework._elements import Branch, Bus, Component, Generator, Link, Storage
 from relsim_framework._errors import InputError, RunError, listing, located, suggest
 from relsim_framework._estimates import Breakdown, Estimate
+from relsim_framework._files import write_csv, write_file
 from relsim_framework._hooks import hookimpl
 from relsim_framework._loading import load_study
 from relsim_framework._options import option
@@ -36,12 +38,13 @@ from relsim_framework._protocols import (
     Following,
     Graded,
     Instantaneous,
+    Pooled,
     Sampler,
     Solvable,
 )
 from relsim_framework._registry import Registry
 from relsim_framework._result import Result
-from relsim_framework._run import run
+from relsim_framework._run import Interrupted, run
 from relsim_framework._samples import Paths, Samples, Spells, States
 from relsim_framework._streams import Streams, stream_key
 from relsim_framework._study import Study
@@ -74,6 +77,7 @@ __all__ = [
     "Horizon",
     "InputError",
     "Instantaneous",
+    "Interrupted",
     "Ints",
     "Link",
     "Losses",
@@ -83,8 +87,10 @@ __all__ = [
     "Outcome",
     "Paths",
     "Plan",
+    "Pooled",
     "Problem",
     "Process",
+    "Progress",
     "ReaderPlugin",
     "Registry",
     "Result",
@@ -114,4 +120,6 @@ __all__ = [
     "run",
     "stream_key",
     "suggest",
+    "write_csv",
+    "write_file",
 ]

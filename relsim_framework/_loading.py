@@ -149,6 +149,7 @@ def _assemble(
         sampler = build("sampler", table)
     if refusals := _refusals(evaluator, sampler, needy, stop, registry):
         raise InputError(refusals[0])
+    drawn: Any = None if "seed" in tables else secrets.randbits(32)
     return Study(
         system=system,
         models=models,
@@ -157,7 +158,8 @@ def _assemble(
         strategy=strategy,
         stop=stop,
         output=output,
-        seed=_Seed(tables.get("seed", secrets.randbits(32))).seed,
+        seed=_Seed(tables.get("seed", drawn)).seed,
+        drawn_seed=drawn,
         registry=registry,
         source={"system": system_table, "model": own},
     )

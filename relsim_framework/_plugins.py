@@ -112,6 +112,10 @@ class Plan(ABC):
         """Return exact parts of LOLE, EENS and LOLF, to which the sampled means are added."""
         return {}
 
+    def settled(self, problem: "Problem", tally: Tally) -> bool:
+        """Whether a bound of its own, which `review` gives, meets the target with few hits."""
+        return False
+
     def review(self, problem: "Problem", tally: Tally) -> Answer:
         """Return diagnostics and warnings on the finished run, and any estimates of its own."""
         return Answer()

@@ -49,6 +49,10 @@ class Solvable(Evaluator, Protocol):
         """Return LOLE, EENS and, if it can, LOLF."""
 
 
+class Pooled(Evaluator, Protocol):
+    """An evaluator that ignores the network, and sheds what total load exceeds total supply by."""
+
+
 class Sampler(Protocol):
     """Says what a sample is."""
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from attrs import evolve, frozen
 
-from relsim_framework._elements import Branch
+from relsim_framework._elements import Branch, Generator, Storage
 from relsim_framework._errors import InputError, listing, located, suggest
 from relsim_framework._options import from_table, option, option_fields
 from relsim_framework._registry import Registry
@@ -30,6 +30,11 @@ class Source:
         "continuous", "The branch rating that applies; a branch without it keeps the next lower."
     )
     rating_scale: float = option(1.0, "A factor on every branch's and link's rating.", gt=0, le=1e6)
+    added_load_mw: float | Mapping[str, float] = option(
+        0.0, "Flat load to add, after scaling: at each bus that has load, or by bus id."
+    )
+    added_generators: tuple[Mapping[str, Any], ...] = option((), "Tables of more units' fields.")
+    added_storages: tuple[Mapping[str, Any], ...] = option((), "Tables of more stores' fields.")
 
 
 def load_system(
@@ -55,7 +60,8 @@ def load_system(
     source = from_table(Source, {**system.defaults.get("system", {}), **own})
     options = {key: getattr(plugin, key) for key in option_fields(kind)}
     full = {key: getattr(source, key) for key in usual} | {"path": path} | options
-    return _conditioned(system, source), full
+    with located("[system]"):
+        return _loaded(_conditioned(_enlarged(system, source), source), source), full
 
 
 def _reader(path: Path, name: str | None, registry: Registry) -> Any:
@@ -78,6 +84,23 @@ def _paths(kind: type, table: Mapping[str, Any], folder: Path) -> dict[str, Path
         for key, value in table.items()
         if isinstance(value, str) and Path in (hints[key], *typing.get_args(hints[key]))
     }
+
+
+def _enlarged(system: System, source: Source) -> System:
+    changes: dict[str, Any] = {}
+    for name, kind in ("generators", Generator), ("storages", Storage):
+        with located(f"added_{name}"):
+            if added := [from_table(kind, table) for table in getattr(source, f"added_{name}")]:
+                changes[name] = (*getattr(system, name), *added)
+    return evolve(system, **changes) if changes else system
+
+
+def _loaded(system: System, source: Source) -> System:
+    added = source.added_load_mw
+    if not isinstance(added, Mapping):
+        added = {bus.id: added for bus in system.buses if added and bus.p_peak_mw > 0}
+    with located("added_load_mw"):
+        return system.with_added_load(added) if added else system
 
 
 def _conditioned(system: System, source: Source) -> System:

@@ -56,6 +56,8 @@ class Study:
     stop: Stop
     output: Output
     seed: int
+    drawn_seed: int | None = field(default=None, repr=False)
+    """The seed, if it was drawn at random because none was given."""
     registry: Registry = field(repr=False)
     source: Mapping[str, Any] = field(repr=False)
     """The [system] and [[model]] tables that `system` and `models` came from."""

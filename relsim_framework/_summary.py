@@ -63,7 +63,8 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
     """Whether the target is met, by an error that can be trusted."""
     stop = problem.study.stop
     estimate = precision(tally, plan.known(), stop.index)
-    return bool(estimate and estimate.cov <= stop.cov and not doubt(tally, stop.index))
+    met = estimate and estimate.cov <= stop.cov and not doubt(tally, stop.index)
+    return bool(met) or plan.settled(problem, tally)
 
 
 def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
@@ -71,11 +72,11 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
     stop, indices = problem.study.stop, indices_of(tally, plan.known())
     estimate, done = precision(tally, plan.known(), stop.index), converged(problem, plan, tally)
     diagnostics: dict[str, Any] = {"hits": hits(tally, "LOLE")}
-    warnings = []
+    warnings, settled = [], plan.settled(problem, tally)
     if not hits(tally, "LOLE") and not plan.known():
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
-    elif reason := doubt(tally, stop.index):
+    elif not settled and (reason := doubt(tally, stop.index)):
         warnings.append(f"The error of {stop.index} is unreliable: {reason}. Sample for longer.")
     elif estimate and stop.cov and not done:
         warnings.append(
@@ -86,15 +87,16 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         total, squares = tally.counts[f"_sum {basis}"], tally.counts[f"_squares {basis}"]
         size, share = total**2 / (squares or np.inf), tally.peaks[basis] / total
         diagnostics |= {"effective_sample_size": size, "largest_weight_share": share}
-        if size < _MIN_HITS / 2 or share > 0.05:
+        if not settled and (size < _MIN_HITS / 2 or share > 0.05):
             warnings.append(
                 f"The weights are degenerate: {size:.0f} effective samples, one of which makes "
                 f"{share:.0%} of {basis}. It may be far too low. Tilt less, or sample more."
             )
     review = plan.review(problem, tally)
+    tallied = {} if plan.known() else _breakdowns(problem, tally)  # or they would show a part
     return Answer(
         indices={**indices, **review.indices},
-        breakdowns={**_breakdowns(problem, tally), **review.breakdowns},
+        breakdowns={**tallied, **review.breakdowns},
         diagnostics={**diagnostics, **review.diagnostics},
         warnings=(*warnings, *review.warnings),
         converged=done and review.converged,

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from relsim_framework._arrays import HOURS_PER_YEAR, Floats, Ints
 from relsim_framework._elements import Branch, Bus, Component, Generator, Link, Storage
@@ -17,6 +17,8 @@ from relsim_framework._errors import InputError, listing, suggest
 from relsim_framework._options import option
 from relsim_framework._samples import States
 from relsim_framework._timeline import Timeline, timeline_of
+
+_PROFILES = "profile", "forward_profile", "backward_profile"
 
 
 class Columns(NamedTuple):
@@ -109,7 +111,8 @@ class System:
         usual = "load" if "load" in self.series else None
         loads = [bus.profile or usual for bus in self.buses]
         units = [unit.profile or None for unit in self.generators]
-        return timeline_of(self.series, self.step_h, loads, units)
+        links = [p or None for k in self.links for p in (k.forward_profile, k.backward_profile)]
+        return timeline_of(self.series, self.step_h, loads, units, links)
 
     @cached_property
     def p_peak_mw(self) -> Floats:
@@ -156,6 +159,30 @@ class System:
             capacity *= self.timeline.table[states.step][:, self.timeline.unit_profile]
         return np.maximum(capacity, 0, out=capacity)
 
+    def link_mw(self, states: States) -> Floats:
+        """Return what each link can carry forward and backward, (states, links, 2)."""
+        limits = np.reshape([(link.forward_mw, link.backward_mw) for link in self.links], (-1, 2))
+        profile = self.timeline.table[states.step][:, self.timeline.link_profile]
+        mw: Floats = np.maximum(states.values[:, self.columns.links, None] * limits * profile, 0)
+        return mw
+
+    def with_added_load(self, mw_by_bus: Mapping[str, float]) -> "System":
+        """Return the system with more load at some buses, the same at all times."""
+        buses, series = list(self.buses), dict(self.series)
+        for name, added in mw_by_bus.items():
+            if name not in self.bus_index:
+                raise InputError(f"there is no bus '{name}'. {suggest(name, self.bus_index)}")
+            bus = buses[self.bus_index[name]]
+            peak, old = bus.p_peak_mw + added, bus.profile or "load"
+            if added and old in series:
+                peak = peak or added
+                # Rounded, so that loads that grow in proportion keep one profile between them.
+                shaped, flat = round(bus.p_peak_mw / peak, 15), round(added / peak, 15)
+                bus = evolve(bus, profile=f"{old} x {shaped} + {flat}")
+                series[str(bus.profile)] = shaped * series[old] + flat
+            buses[self.bus_index[name]] = evolve(bus, p_peak_mw=peak)
+        return evolve(self, buses=tuple(buses), series=series)
+
     def select(self, patterns: Sequence[str], *, buses: bool = False) -> tuple[int, ...]:
         """Return the columns of the components, or buses, whose ids match any shell pattern."""
         first, elements = (len(self.components), self.buses) if buses else (0, self.components)
@@ -181,12 +208,12 @@ class System:
                     )
 
     def _check_series(self) -> None:
-        for element in self.elements:
-            name = getattr(element, "profile", None)
+        for element, key in product(self.elements, _PROFILES):
+            name = getattr(element, key, None)
             if name and name not in self.series:
                 raise InputError(
                     f"{type(element).__name__.lower()} {element.id}: there is no series "
-                    f"'{name}' for its profile. {suggest(name, self.series)}"
+                    f"'{name}' for its {key}. {suggest(name, self.series)}"
                 )
         years, steps = np.max([(1, 1), *(each.shape for each in self.series.values())], axis=0)
         for name, values in self.series.items():

@@ -22,6 +22,8 @@ class Timeline(NamedTuple):
     steps: int
     step_h: float
     """Infinite when there is a single step, so that it never ends."""
+    link_profile: Ints
+    """(links, 2) the column of each forward and backward limit."""
 
     @property
     def years(self) -> int:
@@ -48,14 +50,15 @@ def timeline_of(
     step_h: float,
     loads: Sequence[str | None],
     units: Sequence[str | None],
+    links: Sequence[str | None],
 ) -> Timeline:
-    """Gather the series that `loads` and `units` name; `None` stands for a constant."""
+    """Gather the series that `loads`, `units` and `links` name; `None` stands for a constant."""
     years = max((len(values) for values in series.values()), default=1)
     steps = max((values.shape[1] for values in series.values()), default=1)
     columns: list[Floats] = [np.ones(years * steps)]
     seen = {columns[0].tobytes(): 0}
     column_of: dict[str | None, int] = {None: 0}
-    for name in dict.fromkeys(name for name in (*loads, *units) if name is not None):
+    for name in dict.fromkeys(name for name in (*loads, *units, *links) if name is not None):
         values = np.broadcast_to(series[name], (years, steps)).ravel()
         column_of[name] = seen.setdefault(values.tobytes(), len(columns))
         if column_of[name] == len(columns):
@@ -71,4 +74,5 @@ def timeline_of(
         -ranges(-lengths, lengths)[1],
         steps,
         float(step_h) if steps > 1 else np.inf,
+        np.array([column_of[name] for name in links], dtype=np.int64).reshape(-1, 2),
     )

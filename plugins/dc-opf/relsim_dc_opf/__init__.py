@@ -1,1 +1,45 @@
 """Minimum load shedding under DC power flow."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from attrs import frozen
+
+from relsim_framework import (
+    Evaluator,
+    EvaluatorPlugin,
+    Following,
+    Graded,
+    System,
+    hookimpl,
+    option,
+)
+
+__all__ = ["DcOpf"]
+
+
+@frozen(kw_only=True)
+class DcOpf(EvaluatorPlugin):
+    """The least load shed that the network allows, under DC power flow."""
+
+    provides = Graded, Following
+
+    sharing: Literal["priority", "proportional"] = option(
+        "priority", "How ties between buses are broken: cheapest load first, or most evenly."
+    )
+    screens: bool = option(True, "Whether compiled proofs may settle a state without the solver.")
+    extend: Callable[[Any, System], None] | None = option(
+        None, "From Python: adds linear constraints to the Pyomo model. The screens stand aside."
+    )
+
+    def build(self, system: System) -> Evaluator:
+        """Return the evaluator."""
+        from relsim_dc_opf._evaluator import Shedding
+
+        return Shedding(system, self.sharing, self.screens, self.extend)
+
+
+@hookimpl
+def relsim_evaluators() -> dict[str, type[DcOpf]]:
+    """Register `dc-opf`."""
+    return {"dc-opf": DcOpf}

@@ -1,0 +1,115 @@
+"""A system as the flat arrays that the compiled code reads."""
+
+import heapq
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relsim_framework import Floats, Ints, System
+
+_LEAST_X_PU = 1e-9
+
+
+class Network(NamedTuple):
+    """The branches, and the plan for eliminating the buses one by one.
+
+    An edge joins a bus to one that is eliminated later: a branch, or the fill that stands for a
+    path through earlier buses.
+    """
+
+    order: Ints
+    first_edge: Ints
+    """(buses + 1,) by place in `order`."""
+    neighbour: Ints
+    fill: Ints
+    """For each pair of a bus's edges in turn, the edge between their far ends."""
+    edge: Ints
+    """(branches,)"""
+    start: Ints
+    end: Ints
+    susceptance: Floats
+    shift: Floats
+    """In radians times the base MVA."""
+    rating: Floats
+
+
+class Plant(NamedTuple):
+    """The units and loads."""
+
+    unit_bus: Ints
+    unit_mw: Floats
+    unit_profile: Ints
+    load_mw: Floats
+    load_profile: Ints
+    link_start: Ints
+    link_end: Ints
+    link_mw: Floats
+    """(links, 2) forward and backward."""
+    link_profile: Ints
+    rank: Ints
+    """(buses,) each one's place in the order of shedding."""
+
+
+def network_of(system: System) -> Network:
+    """Return the system's network. A reactance of zero is replaced, and then proves nothing."""
+    branches = system.branches
+    start, end = (_buses(system, branches, side) for side in ("from_bus", "to_bus"))
+    later = _eliminate(len(system.buses), start, end)
+    edges = [(bus, other) for bus, others in later.items() for other in others]
+    number = {pair: edge for edge, both in enumerate(edges) for pair in (both, both[::-1])}
+    return Network(
+        _whole(later),
+        _whole(np.cumsum([0, *map(len, later.values())])),
+        _whole(other for _, other in edges),
+        _whole(number[pair] for others in later.values() for pair in combinations(others, 2)),
+        _whole(number[pair] for pair in zip(start.tolist(), end.tolist(), strict=True)),
+        start,
+        end,
+        np.array([1 / ((each.x_pu or _LEAST_X_PU) * each.tap_pu) for each in branches], float),
+        np.radians(np.array([each.shift_deg for each in branches], float)) * system.base_mva,
+        np.array([each.rating_cont_mva or np.inf for each in branches], float),
+    )
+
+
+def plant_of(system: System) -> Plant:
+    """Return the system's units, loads and links."""
+    return Plant(
+        _buses(system, system.generators, "bus"),
+        system.p_max_mw,
+        system.timeline.unit_profile,
+        system.p_peak_mw,
+        system.timeline.load_profile,
+        _buses(system, system.links, "from_bus"),
+        _buses(system, system.links, "to_bus"),
+        np.array([(k.forward_mw, k.backward_mw) for k in system.links], float).reshape(-1, 2),
+        system.timeline.link_profile,
+        _whole(np.argsort(system.shedding_order)),
+    )
+
+
+def _eliminate(buses: int, start: Ints, end: Ints) -> dict[int, list[int]]:
+    """Return each bus's remaining neighbours when its turn comes, least connected bus first."""
+    near: list[set[int]] = [set() for _ in range(buses)]
+    for one, other in zip(start.tolist(), end.tolist(), strict=True):
+        near[one].add(other)
+        near[other].add(one)
+    waiting, later = sorted((len(others), bus) for bus, others in enumerate(near)), {}
+    while waiting:
+        degree, bus = heapq.heappop(waiting)
+        if bus in later or degree != len(near[bus]):
+            continue
+        later[bus] = sorted(near[bus])
+        for other in later[bus]:
+            near[other] |= near[bus]
+            near[other] -= {bus, other}
+            heapq.heappush(waiting, (len(near[other]), other))
+    return later
+
+
+def _buses(system: System, elements: Any, side: str) -> Ints:
+    return _whole(system.bus_index[getattr(element, side)] for element in elements)
+
+
+def _whole(numbers: Any) -> Ints:
+    return np.fromiter(numbers, np.int64)
