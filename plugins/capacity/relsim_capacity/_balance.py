@@ -1,17 +1,25 @@
 """The verdict on states and paths when every unit can serve every load."""
 
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 from attrs import frozen
 
-from relsim_framework import TOLERANCE_MW, Floats, Outcome, States, System
+from relsim_framework import TOLERANCE_MW, Floats, Losses, Outcome, Paths, States, System
+
+if TYPE_CHECKING:
+    from relsim_capacity._following import Screen
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Balance:
     """Sheds what load exceeds supply. A negative load is supply that may be spilled."""
 
     system: System
     sharing: str
+    has_memory = False
 
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
@@ -21,6 +29,17 @@ class Balance:
         """Do as `evaluate`, with load over supply as the stress."""
         load, supply = self._load_and_supply(states)
         return self._shed(load, supply).graded(_total(load) / np.maximum(supply, TOLERANCE_MW))
+
+    def follow(self, paths: Paths) -> Iterator[Losses]:
+        """Yield the losses of `paths`, evaluating only the spells that a quick bound leaves."""
+        for spells in self._screen.suspects(paths):
+            yield Losses.among(spells, self.evaluate(spells.states))
+
+    @cached_property
+    def _screen(self) -> "Screen":
+        from relsim_capacity._following import Screen  # numba loads only if there are paths
+
+        return Screen(self.system)
 
     def _load_and_supply(self, states: States) -> tuple[Floats, Floats]:
         load, supply = self.system.load_mw(states), _total(self.system.capacity_mw(states))
