@@ -1,13 +1,25 @@
 """The verdict on states and paths when every unit can serve every load."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import frozen
 
-from relsim_framework import TOLERANCE_MW, Floats, Losses, Outcome, Paths, States, System
+from relsim_capacity._solving import solve
+from relsim_framework import (
+    TOLERANCE_MW,
+    Estimate,
+    Floats,
+    Horizon,
+    Losses,
+    Outcome,
+    Paths,
+    Process,
+    States,
+    System,
+)
 
 if TYPE_CHECKING:
     from relsim_capacity._following import Screen
@@ -34,6 +46,10 @@ class Balance:
         """Yield the losses of `paths`, evaluating only the spells that a quick bound leaves."""
         for spells in self._screen.suspects(paths):
             yield Losses.among(spells, self.evaluate(spells.states))
+
+    def solve(self, processes: Sequence[Process], horizon: Horizon) -> dict[str, Estimate]:
+        """Return LOLE, EENS and LOLF from the capacity outage table."""
+        return solve(self.system, processes, horizon)
 
     @cached_property
     def _screen(self) -> "Screen":

@@ -17,8 +17,8 @@ def suspect_spells(
 ) -> tuple[int, int]:
     """Fill `found` from path `first` on. Return the first path that does not fit, and the rows.
 
-    `net_mw` is load less supply at each step when every column is 1. A column's fall below 1
-    adds at most `slopes[column, 0]` MW for each unit, and a rise takes at least `slopes[column, 1]`.
+    `net_mw` is load less supply at each step when every column is 1. A column adds at most
+    `(1 - value) * slopes[column, value > 1]` MW to it.
     """
     offsets, time_h, column, value, year, hours = paths
     run, steps, step_h = timeline
