@@ -1,1 +1,90 @@
-"""AC power flow and AC optimal power flow evaluators."""
+"""Evaluators that judge a state by AC power flow, or by AC optimal power flow."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+from relsim_framework import (
+    Evaluator,
+    EvaluatorPlugin,
+    Following,
+    Graded,
+    RunError,
+    System,
+    hookimpl,
+    option,
+)
+from relsim_framework.restarting import Carrying
+
+__all__ = ["AcPf", "power_flow"]
+
+_BRANCH_LIMIT = "Whether a rating limits the current (it is then the MVA at 1 pu) or the MVA."
+
+
+@frozen(kw_only=True)
+class AcPf(EvaluatorPlugin):
+    """The power curtailed when an AC power flow, dispatched by rule, breaks a limit."""
+
+    provides = Graded, Following, Carrying
+
+    dispatch: Literal["shared", "slack"] = option(
+        "shared",
+        "Who takes up an imbalance: all units within their capacity, or the slack bus without "
+        "limit.",
+    )
+    sharing: Literal["priority", "proportional"] = option(
+        "priority", "Who bears a lack of capacity: the cheapest load first, or all pro rata."
+    )
+    reactive_limits: bool = option(False, "Whether PV buses keep to their units' reactive limits.")
+    voltage_control: bool = option(
+        True, "Whether PV set points and shunts are adjusted before a voltage costs any power."
+    )
+    branch_limit: Literal["current", "mva"] = option("current", _BRANCH_LIMIT)
+    curtailment: Literal["last-feasible", "sensitivity"] = option(
+        "last-feasible",
+        "How a violation on a path is sized: by going back to the last feasible injections, or as "
+        "on snapshots, by cutting those that relieve it most.",
+    )
+    importance: Literal["midpoint", "limit"] = option(
+        "midpoint",
+        "How a voltage is graded: by its distance from the middle of its band, or by its ratio to "
+        "the limit.",
+    )
+
+    def build(self, system: System) -> Evaluator:
+        """Return the evaluator."""
+        from relsim_ac._pf import PowerFlow
+
+        return PowerFlow(system, self)
+
+
+def power_flow(
+    system: System,
+    *,
+    out: Sequence[str] = (),
+    dispatch: Literal["shared", "slack"] = "slack",
+    reactive_limits: bool = False,
+) -> NDArray[np.complex128]:
+    """Return each bus's complex voltage in pu, at the highest load, with `out` out of service.
+
+    Each island's reference bus is at angle 0, and a bus that has no supply is at 0 pu. Raises
+    `RunError` if there is no solution. `dispatch` and `reactive_limits` are those of `AcPf`.
+    """
+    from relsim_ac._pf import PowerFlow, intact
+
+    state = intact(system)
+    state.values[:, list(system.select([out] if isinstance(out, str) else out))] = 0
+    options = AcPf(dispatch=dispatch, reactive_limits=reactive_limits)
+    voltages, solved = PowerFlow(system, options).voltages(state)
+    if not solved[0]:
+        raise RunError("the power flow has no solution that Newton's method can find.")
+    return np.array(voltages[0])
+
+
+@hookimpl
+def relsim_evaluators() -> dict[str, type[EvaluatorPlugin]]:
+    """Register the evaluators."""
+    return {"ac-pf": AcPf}

@@ -1,0 +1,167 @@
+"""The tables that the power-flow kernels read and work in. Everything is in per unit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relsim_ac._blocks import Equations, equations_on
+from relsim_ac._compiling import Records
+from relsim_ac._network import Network, column
+from relsim_framework import Bools, System
+
+_BUS_FIGURES = {
+    "peak": complex,
+    "profile": int,
+    "shunt": complex,
+    "v_min": float,
+    "v_max": float,
+    "above": float,  # stress for each pu beyond v_max
+    "below": float,
+    "slack": bool,
+    "shed_next": int,  # in the k-th record, the bus that is k-th in the order of shedding
+    "idle": complex,  # voltages to start from
+    "usual": complex,
+}
+_BUS_WORK = {
+    "load": complex,  # what is left after any cuts, as are the next two
+    "must_take": complex,
+    "negative_load": complex,  # as an injection
+    "p_plan": float,  # the dispatchable units' set points
+    "p_set": float,  # the same, within their range
+    "p_max": float,
+    "q_min": float,
+    "q_max": float,
+    "v_set": float,  # 0 where nothing regulates
+    "imported": float,  # over links
+    "import_max": float,
+    "standing": float,  # its claim to be its island's reference
+    "root": int,  # a bus that stands for the island
+    "island": int,  # the island's reference bus, or -1 if it is dead
+    "y_lines": complex,  # the branches' part of the diagonal of the admittance matrix
+    "y_shunt": complex,
+    "holds": bool,  # whether it is at its voltage set point
+    "q_limited": float,  # the units' output while it is not
+    "v": complex,
+    "s": complex,  # the injection that the voltages give
+    "wanted": complex,  # the injection that the dispatch gives
+    "share": complex,  # the derivative of `wanted` in the island's need
+    "output": float,
+    "short": float,  # load that is shed for want of capacity
+    "cut": float,  # power that is curtailed to keep within limits
+    "need": float,  # at a reference: what the island asks of its dispatchable units
+    "spare": float,  # at a reference: their capacity less that
+    "via": int,  # at a reference: the link that a search came by
+}
+_LINE = {
+    **dict.fromkeys(("origin", "end", "slot", "slot_back"), np.uint32),
+    **dict.fromkeys(("y_oo", "y_oe", "y_eo", "y_ee"), complex),
+    "rating": float,
+    "value": float,
+    "t_oe": complex,  # the part of the power into the origin that depends on the other end
+    "t_eo": complex,
+}
+_UNIT = {
+    "bus": int,
+    "profile": int,
+    "s_set": complex,
+    **dict.fromkeys(("p_max", "q_min", "q_max", "v_set"), float),
+    "regulates": bool,
+    "must_take": bool,
+}
+_LINK = {
+    **dict.fromkeys(("origin", "end"), int),
+    **dict.fromkeys(("forward", "backward", "value", "flow"), float),
+}
+
+
+class Rules(NamedTuple):
+    """The options that the kernels see."""
+
+    infinite_slack: bool
+    proportional: bool
+    reactive_limits: bool
+    current_limits: bool
+    voltage_control: bool
+    least_cut: float
+    """Any violation costs at least this, so that it counts as a loss."""
+
+
+class Grid(NamedTuple):
+    """One record for each element, and the equations of Newton's method."""
+
+    buses: Records
+    lines: Records
+    units: Records
+    links: Records
+    equations: Equations
+
+
+def grid_of(network: Network, *, from_midpoint: bool) -> Grid:
+    """Lay out `network`. Voltages are graded from their band's midpoint, or else from zero."""
+    pairs = [(origin, end) for origin, end in network.ends.tolist()]
+    equations, slot = equations_on(len(network.load), pairs)
+    lines = _records(
+        _LINE,
+        origin=network.ends[:, 0],
+        end=network.ends[:, 1],
+        slot=[slot[pair] for pair in pairs],
+        slot_back=[slot[pair[::-1]] for pair in pairs],
+        rating=network.rating,
+        value=np.nan,
+        **dict(zip(("y_oo", "y_oe", "y_eo", "y_ee"), network.admittance.reshape(-1, 4).T)),  # noqa: B905
+    )
+    (origin, end), (forward, backward) = network.link_ends.T, network.link_limits.T
+    links = _records(_LINK, origin=origin, end=end, forward=forward, backward=backward)
+    return Grid(_buses(network, from_midpoint), lines, _units(network), links, equations)
+
+
+def _buses(network: Network, from_midpoint: bool) -> Records:
+    system, half = network.system, (network.v_max - network.v_min) / 2
+    idle = np.exp(1j * network.idle_angles())
+    return _records(
+        _BUS_FIGURES | _BUS_WORK,
+        peak=network.load,
+        profile=system.timeline.load_profile,
+        shunt=network.shunt,
+        v_min=network.v_min,
+        v_max=network.v_max,
+        above=1 / np.maximum(half if from_midpoint else network.v_max, 1e-6),
+        below=1 / np.maximum(half if from_midpoint else network.v_min, 1e-6),
+        slack=[bus.type == "slack" for bus in system.buses],
+        shed_next=system.shedding_order,
+        idle=idle,
+        usual=idle,
+        root=np.arange(len(idle)),
+    )
+
+
+def _units(network: Network) -> Records:
+    system = network.system
+    p_set, q_set = (column(system.generators, name) for name in ("p_set_mw", "q_set_mvar"))
+    regulates = _regulating(system)[network.unit_bus]
+    return _records(
+        _UNIT,
+        bus=network.unit_bus,
+        profile=system.timeline.unit_profile,
+        s_set=(p_set + 1j * q_set) / system.base_mva,
+        p_max=system.p_max_mw / system.base_mva,
+        q_min=network.q_min,
+        q_max=network.q_max,
+        v_set=column(system.generators, "v_set_pu"),
+        regulates=regulates,
+        must_take=~regulates & (p_set != 0),
+    )
+
+
+def _regulating(system: System) -> Bools:
+    """Say at which buses units hold the voltage: at all of them, if no bus was given a type."""
+    typed = np.array([bus.type != "PQ" for bus in system.buses])
+    return typed if typed.any() else ~typed
+
+
+def _records(fields: dict[str, Any], **columns: Any) -> Records:
+    count = len(next(iter(columns.values())))
+    records = np.zeros(count, np.dtype(list(fields.items()), align=True))
+    for name, values in columns.items():
+        records[name] = values
+    return records
