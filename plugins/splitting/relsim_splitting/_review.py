@@ -1,0 +1,67 @@
+"""The paper's bounds and measure of gain, set beside what the independent runs showed."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from relsim_framework import Answer, Tally
+
+_CONDITIONAL = "LOLE", "LOLF", "EENS"
+_MAX_JUMPED = 0.1
+"""When more entrances than this lie past the next level too, assumption (13) is far from true."""
+
+
+def conditional_errors(continued: Tally) -> dict[str, float]:
+    """Return the squared relative error of each conditional index (15) of one run."""
+    moments = continued.moments("system")
+    return {
+        f"_conditional {index}": float(variance[0] / mean[0] / mean[0])
+        for index, (mean, variance) in moments.items()
+        if index in _CONDITIONAL and mean[0] > 0
+    }
+
+
+def review(tally: Tally, levels: Sequence[float], successes: int, patience: int) -> Answer:
+    """Return the diagnostics and warnings of finished runs."""
+    runs, counts = tally.units, tally.counts
+    reached = [runs, *(counts.get(f"_reached {stage}", 0) for stage in range(len(levels)))]
+    jumped = [counts.get(f"_jumped {stage}", 0) / runs for stage in range(1, len(levels))]
+    diagnostics: dict[str, Any] = {
+        "levels": list(levels),
+        "stage_probabilities": [high / low if low else 0.0 for low, high in pairwise(reached)],
+        "levels_jumped": sum(jumped) / max(1, len(jumped)),
+    }
+    if reached[-1] > 0:
+        diagnostics |= _errors(tally, len(levels), successes)
+    warnings = []
+    if diagnostics["levels_jumped"] > _MAX_JUMPED:
+        warnings.append(
+            f"{diagnostics['levels_jumped']:.0%} of the paths that passed a level jumped over the "
+            "next as well, so sre_bound may not hold. The error bars come from independent runs "
+            "and do not rest on it. If stress is continuous, shorten sampler.step_hours."
+        )
+    if short := counts["_stages cut short"]:
+        warnings.append(
+            f"{short:.0f} stages gave up short of {successes} successes, at {patience} times the "
+            "trials that the pilot needed: the paths that reached them could hardly go on. That "
+            "adds variance but no bias. Raise strategy.successes."
+        )
+    return Answer(diagnostics=diagnostics, warnings=tuple(warnings))
+
+
+def _errors(tally: Tally, stages: int, successes: int) -> dict[str, Any]:
+    """Compare one run's squared relative error (SRE) with its bounds, and with crude sampling's."""
+    runs, moments = tally.units, tally.moments("system")
+    mean = {index: float(moments[index][0][0]) for index in ("PPC", *_CONDITIONAL)}
+    found: dict[str, Any] = {"given_a_loss": {i: mean[i] / mean["PPC"] for i in _CONDITIONAL}}
+    if successes > 2:
+        q = (1 + 1 / (successes - 2)) ** stages - 1  # (14)
+        own = {i: tally.counts.get(f"_conditional {i}", 0) / runs for i in mean}
+        found["sre_bound"] = {i: q + each + q * each for i, each in own.items()}  # (11)
+    if runs > 1:
+        sre = {i: runs * float(moments[i][1][0]) / each / each for i, each in mean.items() if each}
+        found["sre"] = sre
+        if sre["PPC"] > 0 and mean["PPC"] < 1:
+            crude_paths = (1 - mean["PPC"]) / mean["PPC"] / sre["PPC"]  # (10)
+            found["gain_in_paths"] = crude_paths * runs / tally.samples
+    return found

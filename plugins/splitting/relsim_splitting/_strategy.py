@@ -1,0 +1,121 @@
+"""The strategy `splitting`. Equation numbers are those of Wadman, Crommelin and Frank."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from attrs import frozen
+
+from relsim_framework import (
+    Answer,
+    Estimate,
+    Graded,
+    InputError,
+    Plan,
+    Problem,
+    StrategyPlugin,
+    Streams,
+    Tally,
+    option,
+)
+from relsim_framework.restarting import Restartable
+from relsim_splitting._pilot import Pilot, StuckError
+from relsim_splitting._review import conditional_errors, review
+from relsim_splitting._stage import Level, run_stage
+from relsim_splitting._walker import Entrances, Walker
+
+_PATIENCE = 100
+"""A stage gives up at this many times the trials that the pilot expects of it."""
+_LEGS_OF_LOSSES = 16
+"""The last stage holds at most about this many legs' worth of losses at once."""
+
+
+@frozen(kw_only=True)
+class Splitting(StrategyPlugin):
+    """Restart paths from ever higher levels of stress, with a fixed number of successes at each."""
+
+    needs = (Restartable, Graded)
+
+    successes: int = option(100, "Trials that must pass each level in a run.", ge=2, le=100_000)
+    continuations: int = option(
+        5, "Paths from a loss to the horizon, for each success at the last level.", ge=1, le=100
+    )
+    levels: tuple[float, ...] = option(
+        (), "Rising stresses, short of the loss at 1; by default the pilot places them.", lt=1
+    )
+    pilot_successes: int = option(40, "As `successes`, for the pilot.", ge=4, le=100_000)
+    budget: int = option(5_000_000, "Evaluations after which a stage of the pilot gives up.", ge=1)
+
+    def __attrs_post_init__(self) -> None:
+        if any(low >= high for low, high in pairwise(self.levels)):
+            raise InputError(f"levels must rise, and {list(self.levels)} do not.")
+
+    def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
+        """Place the levels; or say why no loss can be reached."""
+        pilot = Pilot(Walker(problem, streams), self.pilot_successes, self.budget)
+        try:
+            pilot.run(self.levels)
+        except StuckError as reason:
+            unknown = Estimate(0.0, 0.0, (0.0, None))
+            return Answer(
+                indices=dict.fromkeys(("LOLE", "EENS", "LOLF", "PPC", "LOLE_DAYS"), unknown),
+                diagnostics={"levels": [level.stress for level in pilot.levels]},
+                warnings=(str(reason),),
+                converged=False,
+            )
+        at_once = int(_LEGS_OF_LOSSES * pilot.walker.rows / pilot.path_spells)
+        at_once = max(1, min(at_once, pilot.walker.most_at_once))
+        return _Plan(tuple(pilot.levels), self.successes, self.continuations, at_once)
+
+
+@frozen
+class _Plan(Plan):
+    """A batch is one run through all the levels. Its samples are its trials."""
+
+    levels: tuple[Level, ...]
+    successes: int
+    continuations: int
+    continued_at_once: int
+
+    @property
+    def batch_size(self) -> int:
+        return 1
+
+    @property
+    def independent(self) -> bool:
+        return False
+
+    def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
+        walker, entrances, chance, trials = Walker(problem, streams), None, 1.0, 0
+        counts = {"_stages cut short": 0.0}
+        for number, level in enumerate(self.levels):
+            most = math.ceil(_PATIENCE * self.successes / level.chance)
+            if entrances is not None:
+                counts[f"_jumped {number}"] = float(np.mean(entrances.stress > level.stress))
+            stage = run_stage(walker, entrances, level, self.successes, most.__sub__)
+            entrances, chance, trials = (
+                stage.entrances,
+                chance * stage.chance,
+                trials + stage.trials,
+            )
+            counts[f"_reached {number}"] = chance
+            counts["_stages cut short"] += len(entrances) < self.successes
+            if not len(entrances):
+                break
+        assert entrances is not None
+        tally = self._conditional(walker, entrances, chance)
+        return tally + Tally(samples=trials, counts=counts | conditional_errors(tally))
+
+    def _conditional(self, walker: Walker, entrances: Entrances, chance: float) -> Tally:
+        """Tally paths that go on from their first loss (15), each weighted by the `chance` of one."""
+        if not len(entrances):
+            return walker.problem.tally_losses([walker.no_losses()], 1, np.zeros(1))
+        picks, tally = np.arange(len(entrances)).repeat(self.continuations), Tally()
+        for first in range(0, len(picks), self.continued_at_once):
+            starts = entrances[picks[first : first + self.continued_at_once]]
+            weight = np.full(len(starts), chance)
+            tally += walker.problem.tally_losses([walker.losses(starts)], len(starts), weight)
+        return tally
+
+    def review(self, problem: Problem, tally: Tally) -> Answer:
+        return review(tally, [level.stress for level in self.levels], self.successes, _PATIENCE)

@@ -1,0 +1,160 @@
+"""Continues paths leg by leg, and judges each leg."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+from attrs import evolve, frozen
+
+from relsim_framework import (
+    CELLS,
+    Bools,
+    Floats,
+    Following,
+    InputError,
+    Ints,
+    Losses,
+    Problem,
+    Spells,
+    States,
+    Streams,
+)
+from relsim_framework.restarting import Carried, Carrying, Leg, Restartable, Saved
+
+LOSS = 1.0
+"""The last level: stress exceeds it exactly on a loss."""
+_SHORTEST_LEG, _LONGEST_LEG = 4, 256
+"""In spells. Legs double, so that little is evaluated past the point where a trial succeeds."""
+
+
+@frozen(eq=False)
+class Entrances:
+    """States from which trials start."""
+
+    saved: Saved
+    carry: Floats
+    stress: Floats
+
+    def __len__(self) -> int:
+        return len(self.saved)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Entrances":
+        return Entrances(self.saved[rows], self.carry[rows], self.stress[rows])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Entrances"]) -> "Entrances":
+        """Put `parts` end to end."""
+        rows = [(p.saved.state, p.saved.time_h, p.saved.year, p.carry, p.stress) for p in parts]
+        state, time_h, year, carry, stress = map(np.concatenate, zip(*rows, strict=True))
+        return cls(Saved(state, time_h, year), carry, stress)
+
+
+class Trials(NamedTuple):
+    """What became of some trials, in the order of their launch."""
+
+    highest: Floats
+    """(trials,) the greatest stress of each; that of a success is only known to pass the level."""
+    entrances: Entrances
+    """(successes,) where each first passed the level."""
+
+
+class Walker:
+    """A problem's restartable sampler and its evaluator, with one family of streams."""
+
+    def __init__(self, problem: Problem, streams: Streams) -> None:
+        self.problem, self.streams = problem, streams
+        self.sampler = cast("Restartable", problem.sampler)
+        evaluator = problem.evaluator
+        self.memory = evaluator if isinstance(evaluator, Carrying) else None
+        if not self.memory and isinstance(evaluator, Following) and evaluator.has_memory:
+            raise InputError(
+                "splitting cannot save what this evaluator remembers (Carrying). Choose a strategy "
+                "that draws whole paths, such as --strategy crude."
+            )
+        self.rows = max(_SHORTEST_LEG, CELLS // problem.system.columns.width)
+        """The spells that one leg of all trials may hold."""
+        self.most_at_once = self.rows // _SHORTEST_LEG
+        self.evaluations = 0
+
+    def starts(self, entrances: Entrances | None, count: int) -> Entrances:
+        """Pick `count` of `entrances`, independently; with none, begin new paths."""
+        if entrances is not None:
+            return entrances[self.streams.rng("entrances").integers(0, len(entrances), count)]
+        carry = self.memory.first_carry(count) if self.memory else np.empty((count, 0))
+        return Entrances(self.sampler.begin(self.streams, count), carry, np.zeros(count))
+
+    def climb(self, starts: Entrances, level: float) -> Trials:
+        """Continue each path until its stress exceeds `level`, or else to the horizon."""
+        highest, stopped = np.full(len(starts), -np.inf), np.zeros(len(starts), bool)
+        winners, entrances = [], []
+        for live, leg, judged in self._legs(starts, stopped):
+            path, stress = leg.spells.sample[judged.source], np.asarray(judged.outcome.stress)
+            peaks = np.maximum.reduceat(stress, np.searchsorted(path, np.arange(len(live))))
+            highest[live] = np.maximum(highest[live], peaks)
+            above = np.flatnonzero(stress > level)
+            first = above[np.diff(path[above], prepend=-1) != 0]
+            saved = evolve(leg.starts[judged.source[first]], time_h=judged.time_h[first])
+            entrances.append(Entrances(saved, judged.before[first], stress[first]))
+            winners.append(live[path[first]])
+            stopped[winners[-1]] = True
+        return Trials(highest, Entrances.joined(entrances)[np.argsort(np.concatenate(winners))])
+
+    def losses(self, starts: Entrances) -> Losses:
+        """Continue each path to the horizon, and return its losses."""
+        parts = []
+        for live, leg, judged in self._legs(starts, np.zeros(len(starts), bool)):
+            pieces = leg.spells
+            if len(judged.source) > len(pieces.sample):
+                pieces = _cut(pieces, judged.source, judged.time_h)
+            parts.append(Losses.among(evolve(pieces, sample=live[pieces.sample]), judged.outcome))
+        found = Losses.joined(parts)
+        order = np.argsort(found.sample, kind="stable")
+        rows = found.sample, found.states, found.duration_h, found.shed_mw
+        sample, states, duration_h, shed_mw = (each[order] for each in rows)
+        return Losses.joined([Losses(sample, states, duration_h, shed_mw, None)])
+
+    def no_losses(self) -> Losses:
+        """Return the losses of a path that has none."""
+        system, none = self.problem.system, np.zeros(0)
+        states, shed_mw = (
+            States.of(np.ones((0, system.columns.width))),
+            np.zeros((0, len(system.buses))),
+        )
+        return Losses(states.step, states, none, shed_mw, none)
+
+    def _legs(self, starts: Entrances, stopped: Bools) -> Iterator[tuple[Ints, Leg, Carried]]:
+        """Yield the paths that are live, their leg and its verdict, until all end or are `stopped`."""
+        live, saved, carry, spells = (
+            np.arange(len(starts)),
+            starts.saved,
+            starts.carry,
+            _SHORTEST_LEG,
+        )
+        while len(live):
+            leg = self.sampler.advance(self.streams, saved, min(spells, self.rows // len(live)))
+            judged = self._judge(leg.spells, carry)
+            yield live, leg, judged
+            goes_on = ~stopped[live] & (leg.ends.time_h < self.problem.horizon.hours)
+            live, saved, carry = live[goes_on], leg.ends[goes_on], judged.after[goes_on]
+            spells = min(2 * spells, _LONGEST_LEG)
+
+    def _judge(self, spells: Spells, carry: Floats) -> Carried:
+        count = len(spells.sample)
+        self.evaluations += count
+        if not self.memory:
+            outcome = self.problem.evaluate(spells.states, stress=True)
+            return Carried(
+                np.arange(count), spells.states.time_h, outcome, np.empty((count, 0)), carry
+            )
+        judged = self.memory.resume(spells, carry)
+        self.problem.counts["evaluations"] += count
+        if judged.outcome.failed is not None:
+            self.problem.counts["solver_failures"] += int(judged.outcome.failed.sum())
+        return judged
+
+
+def _cut(spells: Spells, source: Ints, time_h: Floats) -> Spells:
+    """Cut `spells` into pieces that begin at `time_h`."""
+    last = np.diff(source, append=-1) != 0
+    end_h = np.where(last, spells.end_h[source], np.roll(time_h, -1))
+    return Spells(spells.sample[source], evolve(spells.states[source], time_h=time_h), end_h)
