@@ -7,14 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import evolve
 
-from relsim_dc_opf._grid import Network, network_of, plant_of
-from relsim_dc_opf._screen import settle, stress
+from relsim_dc_opf._screen import Screen
 from relsim_dc_opf._segments import by_step, hardest, hardest_is_highest, segments
 from relsim_framework import (
     CELLS,
     Bools,
-    Floats,
-    Ints,
     Losses,
     Outcome,
     Paths,
@@ -25,9 +22,6 @@ from relsim_framework import (
 
 if TYPE_CHECKING:
     from relsim_dc_opf._solver import Solver
-
-_MARGINS = 0.7, 0.8, 0.9, 0.95, 1.0
-"""Shares of the ratings within which a first guess at the dispatch is sought."""
 
 
 class Shedding:
@@ -43,13 +37,10 @@ class Shedding:
         extend: Callable[[Any, System], None] | None,
     ) -> None:
         self.system, self.sharing, self.extend = system, sharing, extend
-        self.network, self.plant = network_of(system), plant_of(system)
+        self.screen = Screen(system, by_priority=sharing == "priority")
         self.screens = screens and not extend and all(each.x_pu for each in system.branches)
         self.highest = hardest_is_highest(system) if self.screens else None
-        if self.screens:
-            self.lean = self._first_guess()
-        else:
-            _ = self.solver  # a faulty extension is refused before any work
+        _ = self.screen.lean if self.screens else self.solver  # compile, or refuse, before work
 
     @cached_property
     def solver(self) -> "Solver":
@@ -63,7 +54,7 @@ class Shedding:
         if not self.screens:
             shed, failed = self.solver.solve(states)
             return Outcome(shed, failed=failed)
-        shed, proved = self._screen(states.values, self.system.timeline.table, states.step)
+        shed, proved = self.screen.settle(states.values, self.system.timeline.table, states.step)
         failed = np.zeros(len(states), bool)
         if len(rest := np.flatnonzero(~proved)):
             shed[rest], failed[rest] = self.solver.solve(states[rest])
@@ -71,8 +62,7 @@ class Shedding:
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, and give the stress. On a loss it is 1 plus the share of load shed."""
-        outcome, (values, step) = self.evaluate(states), _plain(states.values, states.step)
-        grade = stress(self.network, self.plant, values, self.system.timeline.table, step)
+        outcome, grade = self.evaluate(states), self.screen.stress(states)
         loss = np.flatnonzero(outcome.loss)
         load = np.maximum(self.system.load_mw(states[loss]), 0).sum(axis=1)
         grade[loss] = 1 + outcome.total_mw[loss] / load
@@ -96,7 +86,7 @@ class Shedding:
 
     def _doubtful(self, paths: Paths, *, clear: bool) -> Iterator[Spells]:
         """Yield the stretches between events that no single dispatch clears."""
-        timeline, held = self.system.timeline, []
+        timeline, held, cells = self.system.timeline, [], 0
         for spells in segments(paths, self.system.columns.width):
             if self.highest is None or not clear:
                 yield spells
@@ -105,36 +95,17 @@ class Shedding:
             profiles = hardest(
                 timeline.table, timeline.steps, timeline.step_h, self.highest, *period
             )
-            shed, proved = self._screen(spells.states.values, profiles, np.arange(len(profiles)))
+            shed, proved = self.screen.settle(
+                spells.states.values, profiles, np.arange(len(profiles))
+            )
             rows = np.flatnonzero(~proved | Outcome(shed).loss)
             held.append(Spells(spells.sample[rows], spells.states[rows], spells.end_h[rows]))
-            if sum(each.states.values.size for each in held) > CELLS // 8:
+            cells += held[-1].states.values.size
+            if cells > CELLS // 8:
                 yield _together(held)
-                held = []
+                held, cells = [], 0
         if held:
             yield _together(held)
-
-    def _screen(self, values: Floats, profiles: Floats, step: Ints) -> tuple[Floats, Bools]:
-        values, step = _plain(values, step)
-        rule = self.sharing == "priority"
-        return settle(self.network, self.plant, self.lean, rule, values, profiles, step)[:2]
-
-    def _first_guess(self) -> Floats:
-        """Return the share of its supply that each bus gives in a roomy dispatch at peak load."""
-        system, even = self.system, np.ones(len(self.system.buses))
-        peak = np.ones((1, system.columns.width)), system.timeline.table
-        step = np.array([system.total_load_mw.argmax()], np.int64)
-        for margin in _MARGINS:
-            tight: Network = self.network._replace(rating=self.network.rating * margin)
-            shed, proved, lean = settle(tight, self.plant, even, True, *peak, step)
-            if proved[0] and not shed.any():
-                break
-        return lean if proved[0] else even
-
-
-def _plain(values: Floats, step: Ints) -> tuple[Floats, Ints]:
-    """Give the kernels the one layout that they are compiled for."""
-    return np.require(values, float, ["C", "W"]), np.require(step, np.int64, ["C", "W"])
 
 
 def _rows(losses: Losses, rows: Bools) -> Losses:

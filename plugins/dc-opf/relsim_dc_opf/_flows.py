@@ -7,8 +7,8 @@ edge exactly when it is the last of its island. That bus is the island's root an
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from relsim_dc_opf._compiling import inlined, kernel
 from relsim_dc_opf._grid import Network, Plant
 from relsim_framework import Floats, Ints
 
@@ -36,7 +36,6 @@ class Scene(NamedTuple):
     link_mw: Floats
 
 
-@njit(cache=True)
 def new_scene(network: Network, links: int) -> Scene:
     """Return a scene that matches no state."""
     buses, branches = len(network.order), len(network.edge)
@@ -46,7 +45,7 @@ def new_scene(network: Network, links: int) -> Scene:
         np.zeros(branches),
         np.zeros(len(network.neighbour)),
         by_bus[0],
-        np.arange(buses),
+        np.arange(buses, dtype=np.uint32),
         by_bus[1],
         by_bus[2],
         by_bus[3],
@@ -58,7 +57,7 @@ def new_scene(network: Network, links: int) -> Scene:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def factorise(network: Network, scene: Scene) -> bool:
     """Eliminate the buses and find the islands. Return False if reactances cancel out."""
     first, weight, sound, pair = network.first_edge, scene.weight, True, 0
@@ -89,7 +88,7 @@ def factorise(network: Network, scene: Scene) -> bool:
     return sound
 
 
-@njit(cache=True, inline="always")
+@inlined
 def switch(network: Network, scene: Scene, values: Floats, row: int, first: int) -> bool:
     """Set the branches from `values`, whose first column is `first`. Say if any switched."""
     switched = False
@@ -102,7 +101,7 @@ def switch(network: Network, scene: Scene, values: Floats, row: int, first: int)
     return switched
 
 
-@njit(cache=True, inline="always")
+@inlined
 def take_stock(
     plant: Plant, scene: Scene, values: Floats, row: int, profiles: Floats, step: int
 ) -> None:
@@ -128,7 +127,7 @@ def take_stock(
         scene.island_supply[scene.island[bus]] += scene.supply[bus]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def solve_angles(network: Network, scene: Scene, angle: Floats) -> None:
     """Turn the injections in `angle` into angles. Each root takes up its island's imbalance."""
     first, neighbour, weight = network.first_edge, network.neighbour, scene.weight
@@ -145,14 +144,14 @@ def solve_angles(network: Network, scene: Scene, angle: Floats) -> None:
         angle[bus] = total * scene.inverse[bus]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def flow_on(network: Network, scene: Scene, branch: int) -> float:
     """Return a branch's flow at the scene's angles."""
     drop = scene.angle[network.start[branch]] - scene.angle[network.end[branch]]
     return float(scene.susceptance[branch] * (drop - network.shift[branch]))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def worst_overload(network: Network, scene: Scene) -> tuple[int, float]:
     """Solve the flow for the injections in `scene.angle`. Return the most overloaded branch."""
     for branch in range(len(network.edge)):

@@ -77,9 +77,9 @@ def plant_of(system: System) -> Plant:
     return Plant(
         _buses(system, system.generators, "bus"),
         system.p_max_mw,
-        system.timeline.unit_profile,
+        _whole(system.timeline.unit_profile),
         system.p_peak_mw,
-        system.timeline.load_profile,
+        _whole(system.timeline.load_profile),
         _buses(system, system.links, "from_bus"),
         _buses(system, system.links, "to_bus"),
         np.array([(k.forward_mw, k.backward_mw) for k in system.links], float).reshape(-1, 2),
@@ -112,4 +112,5 @@ def _buses(system: System, elements: Any, side: str) -> Ints:
 
 
 def _whole(numbers: Any) -> Ints:
-    return np.fromiter(numbers, np.int64)
+    """Unsigned, so that compiled code need not allow for an index from the end."""
+    return np.fromiter(numbers, np.uint32)

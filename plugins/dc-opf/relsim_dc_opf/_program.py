@@ -5,7 +5,7 @@ from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from relsim_dc_opf._model import formulate
 from relsim_framework import Floats, InputError, Ints, System
@@ -38,7 +38,9 @@ class Program:
         if extend:
             extend(model, system)
         try:
-            form = LinearStandardFormCompiler().write(model, slack_form=True)
+            form = LinearStandardFormCompiler().write(
+                model, format=StandardFormFormat.SLACK_STANDARD_FORM
+            )
         except ValueError as error:
             raise InputError(f"dc-opf: `extend` may add only linear constraints. {error}") from None
         if discrete := [each.name for each in form.columns if not each.is_continuous()]:

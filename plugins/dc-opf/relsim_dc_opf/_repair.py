@@ -5,9 +5,11 @@ few rows. It ends with a dispatch that is checked by a power flow, and with cost
 optimal, or else it gives up.
 """
 
-import numpy as np
-from numba import njit
+from typing import NamedTuple
 
+import numpy as np
+
+from relsim_dc_opf._compiling import inlined, kernel
 from relsim_dc_opf._flows import Scene, flow_on, solve_angles, worst_overload
 from relsim_dc_opf._grid import Network, Plant
 from relsim_dc_opf._pivoting import (
@@ -28,30 +30,35 @@ _MAX_ROWS = 400
 _MAX_PIVOTS = 4000
 
 
-@njit(cache=True)
-def workspace(network: Network, plant: Plant) -> Floats:
-    """Return the memory for the largest tableau."""
-    moves = 3 * len(network.order) + 2 * len(plant.link_start)
-    return np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
+class Workspace(NamedTuple):
+    """Memory for the largest tableau, and for its vectors."""
+
+    cells: Floats
+    whole: Ints
+    real: Floats
 
 
-@njit(cache=True)
+def new_workspace(network: Network, plant: Plant) -> Workspace:
+    """Return a workspace that suits any state."""
+    moves = 3 * len(network.order) + 2 * len(plant.link_mw)
+    variables = moves + len(network.order) + len(network.edge) + COSTS
+    cells = np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
+    return Workspace(cells, np.empty((6, variables), np.int64), np.empty((4, variables)))
+
+
+@kernel
 def _moves(
-    plant: Plant, scene: Scene, may_shed: bool, constraints: int, memory: Floats
+    plant: Plant, scene: Scene, may_shed: bool, memory: Workspace
 ) -> tuple[Tableau, Ints, Ints]:
     """List the ways to change the dispatch: each puts power in at one bus and takes it at another.
 
     The bus past the last stands for none.
     """
-    buses, count = len(scene.load), 0
-    most = 3 * buses + 2 * len(plant.link_start)
-    whole, real = (
-        np.empty((6, most + constraints + COSTS), np.int64),
-        np.zeros((3, most + constraints)),
-    )
+    buses, count, whole, real = len(scene.load), 0, memory.whole, memory.real
     into, out_of, rank, span = whole[0], whole[1], whole[2], real[0]
-    rank[:] = UNRANKED
-    for each in range(most):
+    for variable in range(len(rank)):
+        rank[variable], span[variable], real[2, variable] = UNRANKED, 0.0, 0.0
+    for each in range(3 * buses + 2 * len(plant.link_mw)):
         bus, kind = divmod(each, 3)
         if bus >= buses:
             link, back = divmod(each - 3 * buses, 2)
@@ -69,7 +76,7 @@ def _moves(
             rank[count] = plant.rank[bus] if bus < buses and kind == 2 else UNRANKED
             count += 1
     rows = COSTS + 1 + min(count, _MAX_ROWS)
-    slope = memory[: rows * count].reshape(rows, count)
+    slope = memory.cells[: rows * count].reshape(rows, count)
     free, way = whole[3, :count], real[1, :count]
     for move in range(count):
         free[move], way[move] = move, 1.0
@@ -78,7 +85,7 @@ def _moves(
     return Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5]), into, out_of
 
 
-@njit(cache=True)
+@kernel
 def _write_row(table: Tableau, row: int, effect: Floats, into: Ints, out_of: Ints) -> None:
     """Write the constraint on which an injection at each bus has that `effect`."""
     moves = len(table.free)
@@ -93,7 +100,7 @@ def _write_row(table: Tableau, row: int, effect: Floats, into: Ints, out_of: Int
             add_multiple(table.slope[row], factor, table.slope[other])
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     """Return the row whose move is furthest beyond its bounds, and the way back."""
     worst, need = -1, SLACK_MW / 10
@@ -105,7 +112,7 @@ def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     return worst, need
 
 
-@njit(cache=True)
+@kernel
 def _violated(
     network: Network, scene: Scene, table: Tableau, into: Ints, out_of: Ints, effect: Floats
 ) -> tuple[int, float]:
@@ -113,6 +120,7 @@ def _violated(
     buses, moves, surplus = len(scene.load), len(table.free), scene.island_output
     for bus in range(buses):
         effect[bus], surplus[bus] = scene.output[bus] - scene.load[bus], 0.0
+    effect[buses] = 0.0
     for move in range(moves):
         effect[into[move]] += table.value[move]
         effect[out_of[move]] -= table.value[move]
@@ -128,19 +136,19 @@ def _violated(
     return buses + branch, np.copysign(over, -flow_on(network, scene, branch))
 
 
-@njit(cache=True)
+@kernel
 def repair(
     network: Network,
     plant: Plant,
     scene: Scene,
     may_shed: bool,
-    memory: Floats,
+    memory: Workspace,
     shed: Floats,
 ) -> bool:
     """Mend `scene.output`, and add to `shed` the least it takes. Say whether that is proved."""
     buses = len(scene.load)
-    table, into, out_of = _moves(plant, scene, may_shed, buses + len(network.edge), memory)
-    moves, rows, effect = len(table.free), COSTS, np.zeros(buses + 1)
+    table, into, out_of = _moves(plant, scene, may_shed, memory)
+    moves, rows, effect = len(table.free), COSTS, memory.real[3, : buses + 1]
     for _ in range(_MAX_PIVOTS):
         row, need = _furthest_out(table, rows)
         if row < 0:
@@ -172,7 +180,7 @@ def repair(
     return False
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _centre(scene: Scene, effect: Floats, root: int) -> None:
     """Let all of an island's supply take up its imbalance. In balance, flows are the same."""
     mean = 0.0
@@ -183,7 +191,7 @@ def _centre(scene: Scene, effect: Floats, root: int) -> None:
             effect[bus] -= mean / scene.island_supply[root]
 
 
-@njit(cache=True)
+@kernel
 def _conclude(
     scene: Scene, table: Tableau, rows: int, into: Ints, out_of: Ints, shed: Floats
 ) -> bool:

@@ -1,124 +1,67 @@
-"""Compiled loops over states: the screen that proves their optimum, and the stress."""
+"""The compiled code's face to the evaluator."""
+
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
-from relsim_dc_opf._flows import (
-    Scene,
-    factorise,
-    flow_on,
-    new_scene,
-    switch,
-    take_stock,
-    worst_overload,
-)
-from relsim_dc_opf._grid import Network, Plant
-from relsim_dc_opf._repair import SLACK_MW, repair, workspace
-from relsim_framework import Bools, Floats, Ints
+from relsim_dc_opf import _sweeps
+from relsim_dc_opf._flows import Scene, new_scene
+from relsim_dc_opf._grid import Network, Plant, network_of, plant_of
+from relsim_dc_opf._repair import new_workspace
+from relsim_framework import Bools, Floats, Ints, States, System
+
+_Given: TypeAlias = tuple[Network, Plant, Scene, Floats, Floats, Ints]
+_MARGINS = 0.7, 0.8, 0.9, 0.95, 1.0
+"""Shares of the ratings within which a first guess at the dispatch is sought."""
 
 
-@njit(cache=True, inline="always")
-def _dispatch(scene: Scene, lean: Floats) -> bool:
-    """Run each bus at the share `lean` of its supply, then balance each island. Say if all are."""
-    balanced = True
-    for bus in range(len(lean)):
-        scene.output[bus] = lean[bus] * scene.supply[bus]
-        scene.island_output[scene.island[bus]] += scene.output[bus]
-    for bus in range(len(lean)):
-        root = scene.island[bus]
-        load, supply = scene.island_load[root], scene.island_supply[root]
-        output = scene.island_output[root]
-        if load >= supply:
-            scene.output[bus] = scene.supply[bus]
-            balanced &= load == supply
-        elif load > output:
-            headroom = scene.supply[bus] - scene.output[bus]
-            scene.output[bus] += headroom * (load - output) / (supply - output)
-        elif scene.output[bus]:
-            scene.output[bus] *= load / output
-        scene.angle[bus] = scene.output[bus] - scene.load[bus]
-    return balanced
+class Screen:
+    """Settles the states whose optimum it can prove, and grades any state."""
 
+    def __init__(self, system: System, *, by_priority: bool) -> None:
+        self.system, self.by_priority = system, by_priority
+        self.network, self.plant = network_of(system), plant_of(system)
+        self.scene = new_scene(self.network, len(system.links))
+        self.memory = new_workspace(self.network, self.plant)
 
-@njit(cache=True, error_model="numpy")
-def settle(
-    network: Network,
-    plant: Plant,
-    lean: Floats,
-    by_priority: bool,
-    values: Floats,
-    profiles: Floats,
-    step: Ints,
-) -> tuple[Floats, Bools, Floats]:
-    """Return the load shed at each bus, where that is proved, and the last state's `lean`.
+    @cached_property
+    def lean(self) -> Floats:
+        """(buses,) the share of its supply that each gives in a roomy dispatch at peak load."""
+        system, even = self.system, np.ones(len(self.system.buses))
+        peak = np.ones((1, system.columns.width)), system.timeline.table
+        step = np.array([system.total_load_mw.argmax()])
+        for margin in _MARGINS:
+            tight = self.network._replace(rating=self.network.rating * margin)
+            shed, proved = self._settle(self._given(tight, *peak, step), even, by_priority=True)
+            if proved[0] and not shed.any():
+                break
+        share: Floats = self.scene.output / np.maximum(self.scene.supply, 1e-9)
+        return share.clip(0, 1) if proved[0] else even
 
-    Under the proportional rule, only a pro rata share of each island's deficit is tried.
-    """
-    scene, memory, sound = new_scene(network, len(plant.link_mw)), workspace(network, plant), True
-    shed, proved = np.zeros((len(values), len(lean))), np.zeros(len(values), np.bool_)
-    for row in range(len(values)):
-        if switch(network, scene, values, row, len(plant.unit_mw)):
-            sound = factorise(network, scene)
-        if not sound:
-            continue
-        take_stock(plant, scene, values, row, profiles, step[row])
-        if _dispatch(scene, lean) and worst_overload(network, scene)[1] <= SLACK_MW:
-            proved[row] = True
-            continue
-        if not by_priority and not len(plant.link_start):
-            for bus in range(len(lean)):
-                root = scene.island[bus]
-                if scene.island_load[root] > scene.island_supply[root]:
-                    short = 1 - scene.island_supply[root] / scene.island_load[root]
-                    shed[row, bus] = scene.load[bus] * short
-                    scene.load[bus] -= shed[row, bus]
-        proved[row] = repair(network, plant, scene, by_priority, memory, shed[row])
-    for bus in range(len(lean)):
-        share = scene.output[bus] / scene.supply[bus] if scene.supply[bus] else 0.0
-        scene.output[bus] = min(max(share, 0.0), 1.0)
-    return shed, proved, scene.output
+    def settle(self, values: Floats, profiles: Floats, step: Ints) -> tuple[Floats, Bools]:
+        """Return the load shed at each bus, and for which states that is proved."""
+        lean = self.lean
+        return self._settle(
+            self._given(self.network, values, profiles, step), lean, self.by_priority
+        )
 
+    def stress(self, states: States) -> Floats:
+        """Return how near each state is to a loss."""
+        grades, table = np.empty(len(states)), self.system.timeline.table
+        given = self._given(self.network, states.values, table, states.step)
+        _sweeps.stress(*given, grades)
+        return grades
 
-@njit(cache=True, error_model="numpy")
-def stress(network: Network, plant: Plant, values: Floats, profiles: Floats, step: Ints) -> Floats:
-    """Grade each state by its worst island, its most nearly cut-off load and its fullest branch."""
-    scene, grades, buses = (
-        new_scene(network, len(plant.link_mw)),
-        np.empty(len(values)),
-        len(network.order),
-    )
-    built, left = np.zeros(buses), np.zeros(buses)
-    for row in range(len(values)):
-        if switch(network, scene, values, row, len(plant.unit_mw)):
-            factorise(network, scene)
-        take_stock(plant, scene, values, row, profiles, step[row])
-        load = supply = loading = exposure = 0.0
-        for bus in range(buses):
-            root = scene.island[bus]
-            served = min(scene.island_load[root], scene.island_supply[root])
-            scene.angle[bus] = built[bus] = left[bus] = 0.0
-            if served:
-                scene.angle[bus] = served * (
-                    scene.supply[bus] / scene.island_supply[root]
-                    - scene.load[bus] / scene.island_load[root]
-                )
-            load, supply = load + scene.load[bus], supply + scene.supply[bus]
-        worst_overload(network, scene)
-        for branch in range(len(network.edge)):
-            loading = max(loading, abs(flow_on(network, scene, branch)) / scene.rating[branch])
-            for bus in network.start[branch], network.end[branch]:
-                built[bus] += 1
-                left[bus] += scene.susceptance[branch] != 0
-        for link in range(len(plant.link_start)):
-            for way, bus in enumerate((plant.link_end[link], plant.link_start[link])):
-                scene.island_supply[scene.island[bus]] += scene.link_mw[link, way]
-                built[bus] += 1
-                left[bus] += values[row, len(plant.unit_mw) + len(network.edge) + link] > 0
-        ratio = load / max(supply, 1e-6)
-        for bus in range(buses):
-            ratio = max(ratio, scene.island_load[bus] / max(scene.island_supply[bus], 1e-6))
-            if scene.load[bus] > scene.supply[bus] and left[bus] < built[bus]:
-                exposure = max(exposure, (built[bus] - left[bus]) / built[bus])
-        margin = (1 - exposure) * (1 - 0.5 * loading / (1 + loading))
-        grades[row] = 1 - (1 - ratio) * margin if ratio < 1 else ratio
-    return grades
+    def _settle(self, given: _Given, lean: Floats, by_priority: bool) -> tuple[Floats, Bools]:
+        shed, proved = np.zeros((len(given[-1]), len(lean))), np.zeros(len(given[-1]), bool)
+        _sweeps.settle(*given, self.memory, lean, by_priority, shed, proved)
+        return shed, proved
+
+    def _given(self, network: Network, values: Floats, profiles: Floats, step: Ints) -> _Given:
+        """Return the kernels' first arguments, in the one layout that they are compiled for."""
+        if values.shape != (len(step), self.system.columns.width):
+            raise ValueError(f"states of shape {values.shape} are not this system's")
+        self.scene.susceptance[:] = np.nan  # so that the first state is factorised
+        values, step = np.require(values, float, ["C", "W"]), np.require(step, np.int64, ["C", "W"])
+        return network, self.plant, self.scene, values, profiles, step
