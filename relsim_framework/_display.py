@@ -50,7 +50,7 @@ def print_table(heads: list[str], rows: list[list[str]]) -> None:
         table.add_row(*row)
     screen = console()
     if not screen.is_terminal:
-        screen.width = max(screen.width, 160)
+        screen.width = max(screen.width, 100)
     with screen.capture() as text:
         screen.print(table)
     print("", *(line.rstrip() for line in text.get().splitlines()), sep="\n")
@@ -137,12 +137,9 @@ def options_of(kind: type) -> dict[str, Any]:
 def print_catalogue(described: Mapping[str, Any]) -> None:
     """Print each kind of plugin, and what combines with what."""
     for plural, _ in KINDS.values():
-        rows = [
-            [name, each["summary"], ", ".join(each["options"])]
-            for name, each in described[plural].items()
-        ]
+        rows = [[name, _with_options(each)] for name, each in described[plural].items()]
         if rows:
-            print_table([plural.capitalize(), "", "Options"], rows)
+            print_table([plural.capitalize(), ""], rows)
     print_table(
         ["Strategy", "Sampler", "Works with the evaluators"],
         [
@@ -152,6 +149,11 @@ def print_catalogue(described: Mapping[str, Any]) -> None:
         ],
     )
     print("\n`relsim plugins NAME` explains one plugin's options.")
+
+
+def _with_options(described: Mapping[str, Any]) -> str:
+    options = ", ".join(described["options"])
+    return f"{described['summary']}\n  options: {options}" if options else described["summary"]
 
 
 def print_plugin(name: str, described: Mapping[str, Any]) -> None:

@@ -38,7 +38,7 @@ class Folder:
         if not self.file.exists():
             raise InputError(f"{self.path}: there is no checkpoint to resume. Leave out --resume.")
         self.checkpoint = Checkpoint.read(self.file)
-        if self.study.seed == getattr(self.study, "drawn_seed", None):
+        if self.study.seed == self.study.drawn_seed:
             self.study = evolve(self.study, seed=self.checkpoint.study["seed"])
         with located(self.file):
             self.checkpoint.check_study(now := Checkpoint.of(self.study))

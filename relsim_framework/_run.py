@@ -19,6 +19,7 @@ from relsim_framework._loading import Choices, Origin, load_study
 from relsim_framework._options import from_table
 from relsim_framework._plugins import Answer, ExecutorPlugin
 from relsim_framework._problem import Problem
+from relsim_framework._protocols import Solvable
 from relsim_framework._result import Result
 from relsim_framework._streams import Streams
 from relsim_framework._study import Study
@@ -74,7 +75,7 @@ def _solve(
     """Return the result, and whether Ctrl-C cut it short."""
     problem = Problem(study)
     with _interruptible():
-        _ = problem.processes, problem.sampler, problem.evaluator  # refuses bad input before work
+        _prepare(problem)
         began = time.perf_counter()
         learned = study.strategy.learn(problem, Streams(study.seed).child("learn"))
         state = Progress(tally=collected(problem), seconds=time.perf_counter() - began)
@@ -102,6 +103,13 @@ def _solve(
         warnings = "The run was interrupted: this is the estimate so far.", *answer.warnings
         return _result(problem, evolve(answer, warnings=warnings), state), True
     return _result(problem, answer_of(problem, learned, state.tally), state), False
+
+
+def _prepare(problem: Problem) -> None:
+    """Refuse bad input before any work, and load compiled code before the clock starts."""
+    _ = problem.processes, problem.sampler, problem.evaluator
+    if Solvable not in problem.study.strategy.needs:
+        problem.sampler.draw(Streams(0), 1)
 
 
 @contextmanager

@@ -1,1 +1,16 @@
-"""A self-contained HTML report, and its plots."""
+"""A self-contained HTML report, its plots, and sweeps."""
+
+from collections.abc import Callable
+
+from relsim_framework import hookimpl
+from relsim_report._report import figures, report_command, write_report
+from relsim_report._sweep import Sweep, sweep
+from relsim_report._sweep_command import sweep_command
+
+__all__ = ["Sweep", "figures", "sweep", "write_report"]
+
+
+@hookimpl
+def relsim_commands() -> dict[str, Callable[..., None]]:
+    """Register the commands."""
+    return {"report": report_command, "sweep": sweep_command}

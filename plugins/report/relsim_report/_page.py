@@ -1,0 +1,138 @@
+"""The report: one HTML page that holds its own pictures and styles, and no script."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
+
+import tomli_w
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from relsim_framework import Breakdown, Estimate, Result
+from relsim_report._canvas import ranked, rendered
+from relsim_report._plots import figures
+
+_ROWS = 50
+_MEANINGS = {
+    "LOLP": "Probability of a loss at any instant",
+    "LOLE": "Expected time in loss",
+    "EENS": "Expected energy not served",
+    "EDNS": "Mean demand not served",
+    "NEUE": "Share of energy not served",
+    "LOLF": "Expected entries into loss",
+    "LOLD": "Mean length of a loss",
+    "PPC": "Probability of at least one loss",
+    "LOLE_DAYS": "Expected days with a loss",
+}
+_SECTIONS = {
+    "convergence": ("Convergence", "The estimate and its 95% interval as the samples grew."),
+    "levels": ("Levels", "How the probability falls from each level of stress to the next."),
+    "network": (
+        "Network",
+        "A bus is coloured by the energy that it loses, and a branch by the losses put down to its "
+        "outages. Grey is none, or too little to show. Positions are schematic.",
+    ),
+    "bus": ("Buses", "Where the most load is shed. The study's sharing rule decides ties."),
+    "area": ("Areas", "Energy not served in each area."),
+    "component": (
+        "Components",
+        "Each loss is shared among the components that are out, in proportion to the MW they lack.",
+    ),
+    "contingency": (
+        "Contingencies",
+        "Each loss belongs to the exact set of components that are out.",
+    ),
+    "month-hour": ("Month and hour", "When energy is not served. A blank cell saw no loss."),
+    "year": ("Risk by year", "Energy not served in each year."),
+    "hour": ("Risk by hour", "Energy not served in each hour."),
+    "quantile": (
+        "Bad outcomes",
+        "With the probability in the first column, the energy not served over the whole horizon is "
+        "at most VaR. CVaR is its mean in the remaining cases.",
+    ),
+}
+_WEIGHTS = {
+    "hits": "Samples that saw a loss",
+    "effective_sample_size": "Equally weighted losses that they are worth",
+    "largest_weight_share": "Share of the estimate from the largest one",
+}
+
+
+class _Section(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    image: str
+    heads: list[str]
+    rows: list[list[str]]
+    total: int
+    """The number of rows in the whole table."""
+
+
+def page(result: Result) -> str:
+    """Return the report's HTML."""
+    templates = Environment(
+        loader=PackageLoader("relsim_report", "."), autoescape=True, undefined=StrictUndefined
+    )
+    diagnostics = {k: v for k, v in result.diagnostics.items() if k != "convergence"}
+    weighted = _WEIGHTS if "effective_sample_size" in diagnostics else {}
+    return templates.get_template("report.html").render(
+        result=result,
+        indices={name: _cells(name, estimate) for name, estimate in result.indices.items()},
+        sections=list(_sections(result)),
+        weights={text: _plain(diagnostics.pop(key, None)) for key, text in weighted.items()},
+        diagnostics=dict(_flattened(diagnostics)),
+        study=tomli_w.dumps(result.study),
+    )
+
+
+def _cells(name: str, estimate: Estimate) -> dict[str, str]:
+    low, high = estimate.ci95
+    value, error, start, end = estimate.digits(low, high or 0)
+    return {
+        "meaning": _MEANINGS.get(name, name),
+        "value": value,
+        "unit": estimate.unit,
+        "error": error if estimate.std_error else "",
+        "interval": "no upper bound" if high is None else f"{start} to {end}" * (low != high),
+    }
+
+
+def _sections(result: Result) -> Iterator[_Section]:
+    plots, tables = figures(result), {"bus": result.buses, **result.breakdowns}
+    for name in {**_SECTIONS, **tables}:
+        title, caption = _SECTIONS.get(name, (f"By {name}", ""))
+        table = {} if name == "month-hour" else _ordered(name, tables.get(name, {}))
+        if name in plots or table:
+            image = b64encode(rendered(plots[name], "svg")).decode() if name in plots else ""
+            heads = list(dict.fromkeys(index for row in table.values() for index in row))
+            rows = [
+                [label, *(str(row.get(index, "")) for index in heads)]
+                for label, row in islice(table.items(), _ROWS)
+            ]
+            yield _Section(name, title, caption, image, heads, rows, len(table))
+
+
+def _ordered(name: str, table: Breakdown) -> Breakdown:
+    if name in ("bus", "area", "component", "contingency", "hour"):
+        return {label: table[label] for label in ranked(table)}
+    return table if any(e.value for row in table.values() for e in row.values()) else {}
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        name = f"{prefix}{key}".replace("_", " ")
+        if isinstance(value, Mapping) and not prefix and len(value) <= 12:
+            yield from _flattened(value, f"{name}: ")
+        else:
+            yield name, _plain(value)
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{key}: {_plain(item)}" for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_plain, value[:20])) + (", …" if len(value) > 20 else "")
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return "none" if value is None else str(value)

@@ -1,0 +1,84 @@
+"""The command `sweep`."""
+
+import sys
+import tomllib
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relsim_framework import InputError, Result, Study, run
+from relsim_framework.cli import (
+    JsonFlag,
+    StudyLoader,
+    WorkersOption,
+    print_json,
+    print_table,
+    progress_bar,
+    study_command,
+)
+from relsim_report._sweep import Sweep, growing, label
+
+
+@study_command
+def sweep_command(
+    load: StudyLoader,
+    vary: Annotated[
+        str, typer.Option(metavar="SECTION.KEY=A,B,...", help="A study key and its values.")
+    ],
+    workers: WorkersOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the table, plot and runs here.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the sweep in DIR.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the one in DIR.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run one study for each of several values, on common random numbers."""
+    key, equals, text = (part.strip() for part in vary.partition("="))
+    if not (key and equals):
+        raise InputError(f"--vary takes a key and values, as in system.load_scale=1,1.1: {vary!r}.")
+
+    def runner(study: Study, **options: Any) -> Result:
+        with redirect_stdout(sys.stderr), progress_bar(study) as show:
+            return run(study, workers=workers, progress=show, **options)
+
+    done = Sweep(key, (), ())
+    try:
+        for so_far in growing(load, key, _values(text), runner, out, resume, overwrite):
+            done = so_far
+    except KeyboardInterrupt:
+        print(f"Interrupted after {len(done.results)} whole runs.", file=sys.stderr)
+        if done.results:
+            _print(done, as_json)
+        raise typer.Exit(130) from None
+    _print(done, as_json)
+
+
+def _values(text: str) -> list[Any]:
+    """Read TOML values between commas, with or without brackets. A bare word is text."""
+    try:
+        values: list[Any] = tomllib.loads(f"v = [{text}]")["v"]
+    except (ValueError, RecursionError):
+        words = [word.strip() for word in text.strip("[]").split(",") if word.strip()]
+        return [value for word in words for value in _values(word)] if "," in text else words
+    return values[0] if len(values) == 1 and isinstance(values[0], list) else values
+
+
+def _print(done: Sweep, as_json: bool) -> None:
+    if as_json:
+        results = [result.to_dict() for result in done.results]
+        print_json({"format": 1, "key": done.key, "values": done.values, "results": results})
+        return
+    points = [(str(label(v)), result) for v, result in zip(done.values, done.results, strict=True)]
+    wanted = dict.fromkeys(["LOLE", "EENS", "LOLF", done.results[0].study["stop"]["index"]])
+    heads = [index for index in wanted if any(index in each.indices for each in done.results)]
+    print_table(
+        [done.key, *heads, "Samples"],
+        [[v, *(str(r.indices.get(i, "")) for i in heads), f"{r.samples:,}"] for v, r in points],
+    )
+    print(f"\n± is one standard error. Seed {done.results[0].seed}.")
+    for value, result in points:
+        for warning in result.warnings:
+            print(f"Warning, at {value}: {warning}")
