@@ -63,6 +63,8 @@ class Law:
     def log_likelihood(self, statistics: Floats) -> Floats:
         """Return each sample's log likelihood, (n,)."""
         joint = self.log_parts(statistics)
+        if len(self.shares) == 1:
+            return joint[:, 0]
         top = joint.max(axis=1, keepdims=True)
         total: Floats = top[:, 0] + np.log(np.exp(joint - top).sum(axis=1))
         return total

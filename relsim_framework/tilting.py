@@ -23,11 +23,12 @@ class Tiltable(Sampler, Protocol):
     def law(self) -> Law:
         """The nominal law. Any randomness that it leaves out is drawn as usual."""
 
-    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Samples, Floats]:
+    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Samples, Floats, Floats]:
         """Draw from `law`, which has the nominal one's parameters and may be a mixture.
 
-        Return the samples and their statistics, (count, `law.parameters.width`). The weight of
-        each sample is then `exp(self.law.log_ratio(law, statistics))`.
+        Return the samples, their statistics, (count, `law.parameters.width`), and the logs of their
+        weights. Those are `self.law.log_ratio(law, statistics)`, plus any term of the sampler's
+        own that is the same under every `law`.
         """
 
 

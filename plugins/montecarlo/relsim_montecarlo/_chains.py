@@ -91,7 +91,8 @@ class Chains:
         from relsim_montecarlo import _kernels
 
         tilt = tilt or Tilt(np.zeros(count, np.int64), self.start[None], self.rates[None])
-        law = *map(np.ascontiguousarray, tilt), self.leaving(tilt.rates)
+        rates = np.ascontiguousarray(tilt.rates)
+        law = tilt.part, tilt.start, rates, self.leaving(rates)
         keys = rng.integers(0, 1 << 64, count, np.uint64), self.keys
         shape = self.first_state, self.first_edge, self.target, self._silent
         each = np.bincount(tilt.part, minlength=len(tilt.start))

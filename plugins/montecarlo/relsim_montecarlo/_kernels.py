@@ -160,6 +160,59 @@ def count_jumps(
             now[chain[state[event]]] = first_state[chain[state[event]]]
 
 
+@njit(cache=True, error_model="numpy")
+def stitch(
+    offsets: Ints,
+    time_h: Floats,
+    state: Ints,
+    chain: Ints,
+    first_state: Ints,
+    speed: Floats,
+    ratio: Floats,
+    base: Floats,
+    stretches: int,
+    length_h: float,
+    hours: float,
+) -> tuple[Ints, Floats, Ints, Floats, Floats]:
+    """Lay every `stretches` short paths end to end, and weight them by the steady-state ratio.
+
+    Return rows of path, time, state entered (-1 marks a seam), the weight from then on, and the
+    weight of the jump itself: its nominal frequency over its tilted one.
+    """
+    room, parts, row = 2 * len(state) + len(base), base.shape[1], 0
+    paths, states = np.empty(room, np.int64), np.empty(room, np.int64)
+    times, weights, entries = np.empty(room), np.ones(room), np.zeros(room)
+    now, logs, density = first_state[:-1].copy(), np.empty(parts), np.empty(parts)
+    for stretch in range(len(base)):
+        path, begin = stretch // stretches, stretch % stretches * length_h
+        for event in range(offsets[max(stretch - 1, 0)], offsets[stretch]):
+            each = chain[state[event]]
+            if now[each] != first_state[each] and begin > 0:
+                paths[row], times[row], states[row] = path, begin, first_state[each]
+                row += 1
+            now[each] = first_state[each]
+        for event in range(offsets[stretch] - 1, offsets[stretch + 1]):
+            new, old, after = -1, -1, 0.0
+            if event >= offsets[stretch]:
+                new, after = state[event], time_h[event]
+                if begin + after >= hours:
+                    break
+                old, now[chain[new]] = now[chain[new]], new
+            flux, total = 0.0, 0.0
+            for part in range(parts):
+                if new < 0:
+                    logs[part] = base[stretch, part]
+                else:
+                    flux += density[part] * speed[old, part]
+                    logs[part] += ratio[new, part] - ratio[old, part]
+                density[part] = np.exp(logs[part])
+                total += density[part]
+            paths[row], times[row], states[row], weights[row] = path, begin + after, new, 1 / total
+            entries[row] = 1 / flux if after > 0 else 0.0
+            row += 1
+    return paths[:row], times[:row], states[:row], weights[:row], entries[:row]
+
+
 @njit(cache=True)
 def interleave(
     by_sample: Ints,

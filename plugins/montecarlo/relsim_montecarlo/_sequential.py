@@ -78,14 +78,15 @@ class Histories:
         jumps = self.chains.jump(streams.rng("chains"), count, self.horizon.hours)
         return self.paths(jumps, self.simulated(self.others, streams, year), year)
 
-    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Paths, Floats]:
-        """Draw paths from `law`, with their statistics."""
+    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Paths, Floats, Floats]:
+        """Draw paths from `law`, with their statistics and log weights."""
         year = streams.rng("weather year").integers(0, self.years, count)
         part = law.pick(streams.rng("part"), count)
         jumps, factors, statistics = self.variables.draw(streams, law, part)
         loads = [held(n.columns, factor) for n, factor in zip(self.normals, factors, strict=True)]
         rest = [p for p in self.others if not isinstance(p, Normal)]
-        return self.paths(jumps, loads + self.simulated(rest, streams, year), year), statistics
+        paths = self.paths(jumps, loads + self.simulated(rest, streams, year), year)
+        return paths, statistics, self.law.log_ratio(law, statistics)
 
     def simulated(self, processes: Sequence[Process], streams: Streams, year: Ints) -> list[Events]:
         """Draw the histories of `processes`, each from its own stream."""

@@ -86,12 +86,13 @@ class Snapshots:
         factors = [gaussian(n, streams.rng(f"process {n.id}"), count) for n in self.normals]
         return self._states(streams, year, time_h, jumps, factors)
 
-    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[States, Floats]:
-        """Draw states from `law`, with their statistics."""
+    def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[States, Floats, Floats]:
+        """Draw states from `law`, with their statistics and log weights."""
         part = law.pick(streams.rng("part"), count)
         jumps, factors, statistics = self.variables.draw(streams, law, part)
         year, time_h = self.classes.draw(streams.rng("time"), law, part, statistics)
-        return self._states(streams, year, time_h, jumps, factors), statistics
+        states = self._states(streams, year, time_h, jumps, factors)
+        return states, statistics, self.law.log_ratio(law, statistics)
 
     def _states(
         self, streams: Streams, year: Ints, time_h: Floats, jumps: Jumps, factors: Sequence[Floats]

@@ -15,7 +15,7 @@ class LoadClasses:
     def __init__(self, system: System, hours: float) -> None:
         timeline = system.timeline
         begin = timeline.changes(hours)
-        year, begin_h = (each.ravel() for each in np.meshgrid(range(timeline.years), begin))
+        year, begin_h = np.tile(np.arange(timeline.years), len(begin)), begin.repeat(timeline.years)
         length_h = np.diff(begin, append=hours).repeat(timeline.years)
         derated_mw = (1 - timeline.table) @ np.bincount(
             timeline.unit_profile, system.p_max_mw, timeline.table.shape[1]

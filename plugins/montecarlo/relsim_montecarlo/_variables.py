@@ -88,7 +88,7 @@ class Variables:
 
 
 def _on_loads(columns: Sequence[int], system: System) -> bool:
-    return min(columns) >= system.columns.buses.start
+    return min(columns) >= len(system.components)
 
 
 def _states(chain: Chain, system: System) -> Iterator[Parameter]:
