@@ -1,12 +1,10 @@
 """The verdict on states and paths when every unit can serve every load."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
-from attrs import frozen
 
+from relsim_capacity._following import Screen
 from relsim_capacity._solving import solve
 from relsim_framework import (
     TOLERANCE_MW,
@@ -21,26 +19,23 @@ from relsim_framework import (
     System,
 )
 
-if TYPE_CHECKING:
-    from relsim_capacity._following import Screen
 
-
-@frozen(eq=False, slots=False)
 class Balance:
     """Sheds what load exceeds supply. A negative load is supply that may be spilled."""
 
-    system: System
-    sharing: str
     has_memory = False
+
+    def __init__(self, system: System, *, pro_rata: bool) -> None:
+        self._system, self._pro_rata, self._screen = system, pro_rata, Screen(system)
 
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
-        return self._shed(*self._load_and_supply(states))
+        return self._balance(states)[0]
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, with load over supply as the stress."""
-        load, supply = self._load_and_supply(states)
-        return self._shed(load, supply).graded(_total(load) / np.maximum(supply, TOLERANCE_MW))
+        outcome, (load_mw, supply_mw) = self._balance(states)
+        return outcome.graded(load_mw / np.maximum(supply_mw, TOLERANCE_MW))
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the losses of `paths`, evaluating only the spells that a quick bound leaves."""
@@ -49,32 +44,16 @@ class Balance:
 
     def solve(self, processes: Sequence[Process], horizon: Horizon) -> dict[str, Estimate]:
         """Return LOLE, EENS and LOLF from the capacity outage table."""
-        return solve(self.system, processes, horizon)
+        return solve(self._system, processes, horizon)
 
-    @cached_property
-    def _screen(self) -> "Screen":
-        from relsim_capacity._following import Screen  # numba loads only if there are paths
+    def _balance(self, states: States) -> tuple[Outcome, Floats]:
+        from relsim_capacity._kernel import balance
 
-        return Screen(self.system)
-
-    def _load_and_supply(self, states: States) -> tuple[Floats, Floats]:
-        load, supply = self.system.load_mw(states), _total(self.system.capacity_mw(states))
-        if load.min(initial=0) < 0:
-            return np.maximum(load, 0), supply - _total(np.minimum(load, 0))
-        return load, supply
-
-    def _shed(self, load: Floats, supply: Floats) -> Outcome:
-        shed, total = np.zeros(load.shape), _total(load)
-        short = np.flatnonzero(total > supply)
-        deficit = (total - supply)[short, None]
-        if self.sharing == "proportional":
-            shed[short] = load[short] * (deficit / total[short, None])
-        else:
-            cells = np.ix_(short, self.system.shedding_order)
-            ranked = load[cells]
-            shed[cells] = np.clip(deficit - (np.cumsum(ranked, axis=1) - ranked), 0, ranked)
-        return Outcome(shed)
-
-
-def _total(table: Floats) -> Floats:
-    return table @ np.ones(table.shape[1])
+        system, timeline = self._system, self._system.timeline
+        values = np.ascontiguousarray(states.values, float)
+        step = np.ascontiguousarray(states.step, np.int64)
+        units = system.p_max_mw, timeline.unit_profile
+        loads = system.p_peak_mw, timeline.load_profile, system.shedding_order
+        shed_mw, totals_mw = np.zeros((len(step), len(system.buses))), np.empty((2, len(step)))
+        balance(values, step, timeline.table, units, loads, self._pro_rata, shed_mw, totals_mw)
+        return Outcome(shed_mw), totals_mw

@@ -34,7 +34,7 @@ class Capacity(EvaluatorPlugin):
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        return Balance(system, self.sharing)
+        return Balance(system, pro_rata=self.sharing == "proportional")
 
 
 @frozen(kw_only=True)

@@ -1,0 +1,62 @@
+"""Sequential years under `capacity`, end to end, beside gen-adequacy; and how the cost grows."""
+
+import time
+import tracemalloc
+
+import gen_adequacy
+import numpy as np
+from attrs import evolve
+
+from relsim_framework import load_study, run
+from tests.benchmarks.harness import Row, rate
+
+
+def study_of(source, samples, hours=None):
+    settings = {"stop.max_samples": samples, "sampler.hours": hours}
+    return load_study(source, evaluator="capacity", cov=0, seed=1, settings=settings)
+
+
+def years_per_second(source, samples, hours=None):
+    study = study_of(source, samples, hours)
+    return rate(lambda: run(study).samples)
+
+
+def larger(system, times, load):
+    """Repeat the units. A larger system needs less reserve for the same risk."""
+    units = [evolve(u, id=f"{u.id}/{n}") for n in range(times) for u in system.generators]
+    buses = [evolve(bus, p_peak_mw=bus.p_peak_mw * times * load) for bus in system.buses]
+    return evolve(system, generators=units, buses=buses)
+
+
+def peak_mb(samples):
+    tracemalloc.start()
+    run(study_of("rts79", samples))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def measure():
+    peer, rng = gen_adequacy.ieee_rts(), np.random.default_rng(1)
+
+    def peer_year():
+        peer.generation_trace(rng=rng)
+        return 1
+
+    ours = years_per_second("rts79", 100_000)
+    yield Row("capacity, sequential years", ours, "gen-adequacy", rate(peer_year), 20)
+
+    system = load_study("rts79", evaluator="capacity").system
+    wide = years_per_second(larger(system, 10, 1.12), 10_000)
+    yield f"capacity: ten times the units take {ours / wide:.1f} times as long"
+    long = years_per_second("rts79", 10_000, 10 * system.hours)
+    yield f"capacity: ten times the hours take {ours / long:.1f} times as long"
+    yield f"capacity: peak allocation {peak_mb(20_000):.0f} MB for 20,000 years, {peak_mb(200_000):.0f} MB for 200,000"
+
+    for name, source in ("RTS-79", system), ("1,216 units", larger(system, 38, 1.14)):
+        study, began = (
+            load_study(source, evaluator="capacity", strategy="outage-table"),
+            time.process_time(),
+        )
+        run(study)
+        yield f"outage-table: {time.process_time() - began:.2f} s for a year of the {name} system"
