@@ -1,0 +1,95 @@
+"""The plugins and their options. Compiled code is loaded only when an evaluator is built."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from attrs import frozen
+
+from relsim_framework import (
+    Chronological,
+    Evaluator,
+    EvaluatorPlugin,
+    Following,
+    Graded,
+    InputError,
+    ModelPlugin,
+    Pooled,
+    Process,
+    System,
+    option,
+)
+
+
+@frozen(kw_only=True)
+class Transport(EvaluatorPlugin):
+    """Power takes any route, within the limits of branches and links."""
+
+    provides = (Graded, Following)
+
+    sharing: Literal["priority", "proportional", "nearest"] = option(
+        "priority",
+        "Who bears a deficit: the cheapest load first, every load pro rata, or (as in PRAS) the "
+        "buses farthest from spare capacity.",
+    )
+
+    def build(self, system: System) -> Evaluator:
+        """Return the evaluator."""
+        from relsim_areas._transport import Flows
+
+        return Flows(system, self.sharing)
+
+
+@frozen(kw_only=True)
+class Storage(ModelPlugin):
+    """Dispatch stores step by step, by PRAS's rules. Every system with storage has it."""
+
+    overlay = True
+    needs = (Chronological,)
+
+    initial_charge: float | None = option(
+        None, "The share of its energy that a store starts with; by default none.", ge=0, le=1
+    )
+    profiles: Mapping[str, str] = option(
+        {}, 'Series that scale fields of the store, such as { energy_mwh = "level" }.'
+    )
+    unit_mw: float | None = option(
+        None, "Round power to this unit, as PRAS does; 0 for none.", ge=0
+    )
+    unit_mwh: float | None = option(None, "Round stored energy likewise.", ge=0)
+
+    def build(self, system: System, columns: tuple[int, ...]) -> list[Process]:
+        """Check that it names a store. Dispatch has no randomness of its own."""
+        stores = system.columns.storages
+        if not any(stores.start <= column < stores.stop for column in columns):
+            raise InputError("the model storage names no store. Add one, or correct `components`.")
+        return []
+
+    def adapt(self, evaluator: EvaluatorPlugin) -> EvaluatorPlugin:
+        """Operate the stores around `evaluator`. A later table has adapted it already."""
+        if isinstance(evaluator, _WithStorage):
+            return _WithStorage(evaluator.inner, (self, *evaluator.tables))
+        return _WithStorage(evaluator, (self,))
+
+
+@frozen
+class _WithStorage(EvaluatorPlugin):
+    inner: EvaluatorPlugin
+    tables: tuple[Storage, ...]
+
+    def build(self, system: System) -> Evaluator:
+        from relsim_areas._fleet import fleet_of
+        from relsim_areas._lockstep import Lockstep
+        from relsim_areas._operated import Operated
+        from relsim_areas._steering import Steered
+        from relsim_areas._sweep import Sweep
+
+        fleet, bare = fleet_of(system, self.tables), self.inner.build(system)
+        if isinstance(bare, Following) and bare.has_memory:
+            raise InputError(
+                "storage cannot be dispatched under an evaluator that has a memory of its own. "
+                "Choose another, such as dc-opf."
+            )
+        steered, pooled = Steered(system, fleet, self.inner), Pooled in self.inner.provides
+        if pooled or isinstance(self.inner, Transport):
+            return Operated(bare, steered, Sweep(system, fleet, pooled=pooled).shortfalls)
+        return Operated(bare, steered, Lockstep(bare, steered).shortfalls)
