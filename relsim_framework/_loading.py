@@ -180,7 +180,8 @@ def _build(kind: str, table: Any, defaults: Mapping[str, Any], registry: Registr
     name = str(table.get("name", usual))
     plugin = registry.get(kind, name)
     fields = option_fields(plugin)
-    options = {key: value for key, value in defaults.items() if key in fields} | dict(table)
+    inherited = fields if name.lower() == usual else option_fields(KINDS[kind][1] or object)
+    options = {key: value for key, value in defaults.items() if key in inherited} | dict(table)
     options.pop("name", None)
     if "inner" in fields and isinstance(
         inner := options.get("inner", fields["inner"].default), str | Mapping

@@ -62,7 +62,8 @@ class SamplerPlugin(Plugin, ABC):
     """What a sample is."""
 
     independent: ClassVar[bool] = True
-    """Whether the samples within a batch are independent. If not, errors come from batches."""
+    """Whether the samples within a batch are independent. If not, errors come from batches, and
+    the built sampler has a `batch_size`."""
 
     hours: float | None = option(
         None, "The horizon; by default the profile's length, or 8760 at peak load.", gt=0, le=1e7

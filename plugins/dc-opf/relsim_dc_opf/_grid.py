@@ -47,8 +47,9 @@ class Plant(NamedTuple):
     link_mw: Floats
     """(links, 2) forward and backward."""
     link_profile: Ints
+    shedding_order: Ints
     rank: Ints
-    """(buses,) each one's place in the order of shedding."""
+    """(buses,) each one's place in that order."""
 
 
 def network_of(system: System) -> Network:
@@ -84,6 +85,7 @@ def plant_of(system: System) -> Plant:
         _buses(system, system.links, "to_bus"),
         np.array([(k.forward_mw, k.backward_mw) for k in system.links], float).reshape(-1, 2),
         system.timeline.link_profile,
+        _whole(system.shedding_order),
         _whole(np.argsort(system.shedding_order)),
     )
 

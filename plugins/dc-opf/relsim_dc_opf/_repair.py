@@ -1,6 +1,6 @@
 """Compiled redispatch: brings in each violated constraint until none is left.
 
-This is the relaxation method of Stott and Marinho. Few constraints ever bind, so the tableau has
+Few constraints ever bind, so the tableau has
 few rows. It ends with a dispatch that is checked by a power flow, and with costs that prove it
 optimal, or else it gives up.
 """

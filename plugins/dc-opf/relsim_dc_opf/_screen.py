@@ -6,8 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from relsim_dc_opf import _sweeps
-from relsim_dc_opf._flows import Scene, new_scene
+from relsim_dc_opf._flows import Scene, factorise, new_scene
 from relsim_dc_opf._grid import Network, Plant, network_of, plant_of
+from relsim_dc_opf._intact import LANES, ROWS, clear_intact
 from relsim_dc_opf._repair import new_workspace
 from relsim_framework import Bools, Floats, Ints, States, System
 
@@ -24,6 +25,11 @@ class Screen:
         self.network, self.plant = network_of(system), plant_of(system)
         self.scene = new_scene(self.network, len(system.links))
         self.memory = new_workspace(self.network, self.plant)
+        self.lanes = np.zeros((2 * len(system.buses) + ROWS, LANES))
+        self.intact = new_scene(self.network, 0)
+        self.intact.susceptance[:] = self.network.susceptance
+        sound, shifters = factorise(self.network, self.intact), self.network.shift.any()
+        self.whole = sound and not shifters and len(set(self.intact.island)) == 1
 
     @cached_property
     def lean(self) -> Floats:
@@ -33,7 +39,9 @@ class Screen:
         step = np.array([system.total_load_mw.argmax()])
         for margin in _MARGINS:
             tight = self.network._replace(rating=self.network.rating * margin)
-            shed, proved = self._settle(self._given(tight, *peak, step), even, by_priority=True)
+            shed, proved = np.zeros((1, len(even))), np.zeros(1, bool)
+            given = self._given(tight, *peak, step)
+            _sweeps.settle(*given, self.memory, even, True, shed, proved)
             if proved[0] and not shed.any():
                 break
         share: Floats = self.scene.output / np.maximum(self.scene.supply, 1e-9)
@@ -41,10 +49,15 @@ class Screen:
 
     def settle(self, values: Floats, profiles: Floats, step: Ints) -> tuple[Floats, Bools]:
         """Return the load shed at each bus, and for which states that is proved."""
-        lean = self.lean
-        return self._settle(
-            self._given(self.network, values, profiles, step), lean, self.by_priority
-        )
+        lean, given = self.lean, self._given(self.network, values, profiles, step)
+        shed, proved = np.zeros((len(step), len(lean))), np.zeros(len(step), bool)
+        if self.whole:
+            network, plant, _, values, _, step = given
+            clear_intact(
+                network, plant, self.intact, values, profiles, step, lean, self.lanes, proved
+            )
+        _sweeps.settle(*given, self.memory, lean, self.by_priority, shed, proved)
+        return shed, proved
 
     def stress(self, states: States) -> Floats:
         """Return how near each state is to a loss."""
@@ -52,11 +65,6 @@ class Screen:
         given = self._given(self.network, states.values, table, states.step)
         _sweeps.stress(*given, grades)
         return grades
-
-    def _settle(self, given: _Given, lean: Floats, by_priority: bool) -> tuple[Floats, Bools]:
-        shed, proved = np.zeros((len(given[-1]), len(lean))), np.zeros(len(given[-1]), bool)
-        _sweeps.settle(*given, self.memory, lean, by_priority, shed, proved)
-        return shed, proved
 
     def _given(self, network: Network, values: Floats, profiles: Floats, step: Ints) -> _Given:
         """Return the kernels' first arguments, in the one layout that they are compiled for."""

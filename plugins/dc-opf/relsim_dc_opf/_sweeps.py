@@ -37,6 +37,20 @@ def _dispatch(scene: Scene, lean: Floats) -> bool:
     return balanced
 
 
+@inlined
+def _share(plant: Plant, scene: Scene, by_priority: bool, shed: Floats) -> None:
+    """Share out each island's deficit as if it had no network."""
+    for bus in plant.shedding_order:
+        root = scene.island[bus]
+        deficit = max(scene.island_load[root] - scene.island_supply[root], 0.0)
+        if by_priority:
+            shed[bus] = min(deficit, scene.load[bus])
+            scene.island_load[root] -= shed[bus]
+        elif deficit:
+            shed[bus] = scene.load[bus] * deficit / scene.island_load[root]
+        scene.angle[bus] += shed[bus]
+
+
 @kernel
 def settle(
     network: Network,
@@ -51,27 +65,26 @@ def settle(
     shed: Floats,
     proved: Bools,
 ) -> None:
-    """Fill in the load shed at each bus, and where that is `proved`. Both begin as zeros.
-
-    Under the proportional rule, only a pro rata share of each island's deficit is tried.
-    """
-    sound = True
+    """Fill in `shed`, which begins as zeros, for each state that is not yet `proved`."""
+    sound, alone = True, not len(plant.link_mw)
     for row in range(len(values)):
+        if proved[row]:
+            continue
         if switch(network, scene, values, row, len(plant.unit_mw)):
             sound = factorise(network, scene)
         if not sound:
             continue
         take_stock(plant, scene, values, row, profiles, step[row])
-        if _dispatch(scene, lean) and worst_overload(network, scene)[1] <= SLACK_MW:
+        balanced = _dispatch(scene, lean)
+        if alone and not balanced:  # with no link, an island must shed at least its deficit
+            _share(plant, scene, by_priority, shed[row])
+        if (alone or balanced) and worst_overload(network, scene)[1] <= SLACK_MW:
             proved[row] = True
             continue
-        if not by_priority and not len(plant.link_start):
-            for bus in range(len(lean)):
-                root = scene.island[bus]
-                if scene.island_load[root] > scene.island_supply[root]:
-                    short = 1 - scene.island_supply[root] / scene.island_load[root]
-                    shed[row, bus] = scene.load[bus] * short
-                    scene.load[bus] -= shed[row, bus]
+        for bus in range(len(lean)):
+            if by_priority:
+                shed[row, bus] = 0.0
+            scene.load[bus] -= shed[row, bus]  # the proportional rule can only be tried as it is
         proved[row] = repair(network, plant, scene, by_priority, memory, shed[row])
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from relsim_dc_opf import DcOpf
 
-from relsim_framework import States, load_study
+from relsim_framework import Problem, States, Streams, load_study
 from relsim_framework.testing import states, systems
 
 
@@ -117,6 +117,31 @@ def test_the_screen_proves_what_the_solver_finds_on_a_larger_grid():
     assert proved.all()
     assert (shed.sum(axis=1) > 1).mean() > 0.5
     assert shed == pytest.approx(evaluator.solver.solve(batch)[0], abs=1e-6)
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_states_screened_in_lanes_match_those_screened_alone(data):
+    system = data.draw(systems(max_units=6))
+    batch = data.draw(states(system, 70))
+    batch.values[:50, system.columns.branches] = 1
+    evaluator = DcOpf().build(system)
+    alone = [evaluator.evaluate(batch[row : row + 1]).shed_mw[0] for row in range(len(batch))]
+    assert evaluator.evaluate(batch).shed_mw == pytest.approx(np.array(alone), abs=1e-7)
+
+
+@pytest.mark.parametrize("rating_scale", [0.45, 0.7])
+def test_lanes_clear_no_congested_state(rating_scale):
+    problem = Problem(
+        load_study(
+            "rts79",
+            sampler="snapshot",
+            settings={"system.load": "peak", "system.rating_scale": rating_scale},
+        )
+    )
+    batch = problem.sampler.draw(Streams(0), 320)
+    solved = problem.evaluator.solver.solve(batch)[0]
+    assert problem.evaluate(batch).shed_mw == pytest.approx(solved, abs=1e-6)
 
 
 @pytest.mark.parametrize("x_pu", [0, -0.02, -0.0845], ids=["bus tie", "capacitor", "resonant"])

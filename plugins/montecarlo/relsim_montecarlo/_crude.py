@@ -11,10 +11,13 @@ class Crude(StrategyPlugin):
 
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Return the plan; there is nothing to learn."""
-        return _Plan()
+        return _Plan(getattr(problem.sampler, "batch_size", 1 << 17))
 
 
+@frozen
 class _Plan(Plan):
+    batch_size: int
+
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         tally, chunk = Tally(), problem.sampler.chunk
         for first in range(0, size, chunk):
