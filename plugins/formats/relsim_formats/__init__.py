@@ -1,14 +1,37 @@
-"""Readers for users' own grids."""
+"""Readers for users' own grids, and a writer of relsim's own tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
+from relsim_formats._gmlc import RtsGmlc
 from relsim_formats._matpower import Matpower
+from relsim_formats._matpower_tables import MatpowerTables
+from relsim_formats._pandapower import Pandapower, from_pandapower
+from relsim_formats._pras import Pras
+from relsim_formats._pypsa import Pypsa, from_pypsa
+from relsim_formats._tables import Tables
+from relsim_formats._writing import write_tables
 from relsim_framework import ReaderPlugin, hookimpl
 
-__all__ = ["Matpower"]
+__all__ = ["from_pandapower", "from_pypsa", "write_tables"]
 
 
 @hookimpl
 def relsim_readers() -> Mapping[str, type[ReaderPlugin]]:
-    """Register the formats."""
-    return {"matpower": Matpower}
+    """Register the formats, the most particular first."""
+    return {
+        "matpower": Matpower,
+        "pandapower": Pandapower,
+        "pras": Pras,
+        "pypsa": Pypsa,
+        "rts-gmlc": RtsGmlc,
+        "matpower-tables": MatpowerTables,
+        "tables": Tables,
+    }
+
+
+@hookimpl
+def relsim_commands() -> Mapping[str, Callable[..., None]]:
+    """Register `convert`."""
+    from relsim_formats._convert import convert
+
+    return {"convert": convert}

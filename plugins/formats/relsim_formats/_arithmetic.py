@@ -32,7 +32,7 @@ class Expression:
         found = _TOKEN.findall(text[: 40 * _MAX_TOKENS].strip())
         if len(found) > _MAX_TOKENS or len(text) > 40 * _MAX_TOKENS:
             raise UnreadableError("it is too long")
-        self._tokens = [token for _, token in found] + ["", ""]
+        self._tokens: list[str] = [token for _, token in found] + ["", ""]
         self._spaced = [bool(space) for space, _ in found] + [False, False]
         self._at = 0
         self._variables = variables

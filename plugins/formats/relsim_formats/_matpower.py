@@ -1,14 +1,19 @@
 """MATPOWER case files."""
 
 from pathlib import Path
+from typing import Any
 
-from attrs import evolve, frozen
+import numpy as np
+from attrs import frozen
 
+from relsim_formats._draft import Draft
+from relsim_formats._files import read_bytes
 from relsim_formats._limits import MAX_BYTES
+from relsim_formats._mat import variables_in
 from relsim_formats._matlab import Script
-from relsim_formats._mpc import COLUMNS, FIELDS, Case, Matrix, system_of
-from relsim_formats._notes import Notes
-from relsim_framework import InputError, ReaderPlugin, System, located, read_text
+from relsim_formats._mpc import COLUMNS, FIELDS, Case, Matrix, draft_of
+from relsim_formats._reader import Reader
+from relsim_framework import InputError, located, read_text
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -32,20 +37,51 @@ _CONSTANTS = {
 
 
 @frozen(kw_only=True)
-class Matpower(ReaderPlugin):
-    """A MATPOWER case, as a `.m` file."""
+class Matpower(Reader):
+    """A MATPOWER case, as a `.m` or `.mat` file."""
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
         """Go by the suffix."""
-        return path.suffix.lower() == ".m"
+        return path.suffix.lower() in (".m", ".mat")
 
-    def read(self, path: Path) -> System:
-        """Return the case's system."""
-        notes, text = Notes(), read_text(path, MAX_BYTES)
+    def draft(self, path: Path) -> Draft:
+        """Read the case."""
+        content = read_bytes(path) if path.suffix.lower() == ".mat" else read_text(path, MAX_BYTES)
         with located(path):
-            system = system_of(_case_of_script(text, path.stem), notes)
-        return evolve(system, notes=notes.sentences())
+            if isinstance(content, bytes):
+                return draft_of(_case_of_variables(variables_in(content), path.stem))
+            return draft_of(_case_of_script(content, path.stem))
+
+
+def _case_of_variables(variables: dict[str, Any], name: str) -> Case:
+    cases = [each for each in (variables, *variables.values()) if _is_case(each)]
+    if len(cases) != 1:
+        raise InputError(f"this holds {len(cases)} MATPOWER cases, and not one.")
+    fields = cases[0]
+    matrices = {
+        kind: Matrix(values, [f"{kind} row {row + 1}" for row in range(len(values))])
+        for kind in COLUMNS
+        if isinstance(values := fields.get(kind), np.ndarray)
+    }
+    types = fields.get("genfuel") if "genfuel" in fields else fields.get("gentype")
+    types = [str(each) for each in types] if isinstance(types, list) else []
+    others = [key for key, value in fields.items() if key not in FIELDS and not _is_empty(value)]
+    return Case(name, _base_mva(fields.get("baseMVA")), matrices, types, others)
+
+
+def _is_case(value: Any) -> bool:
+    return isinstance(value, dict) and "bus" in value
+
+
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and not value.size
+
+
+def _base_mva(value: Any) -> float:
+    if not isinstance(value, np.ndarray) or value.size != 1:
+        raise InputError("baseMVA must be one number. Is this a MATPOWER case?")
+    return float(value.item())
 
 
 def _case_of_script(text: str, name: str) -> Case:
@@ -56,8 +92,6 @@ def _case_of_script(text: str, name: str) -> Case:
             places = [f"line {line}" for line in script.lines.get(key, ())]
             rows = [f"{key} row {row + 1}" for row in range(len(values))]
             matrices[kind] = Matrix(values, places or rows)
-    base = script.numbers.get(f"{script.prefix}baseMVA")
-    if base is None or base.size != 1:
-        raise InputError(f"{script.prefix}baseMVA must be one number. Is this a MATPOWER case?")
+    base_mva = _base_mva(script.numbers.get(f"{script.prefix}baseMVA"))
     fuels, types = (script.texts.get(script.prefix + key, []) for key in ("genfuel", "gentype"))
-    return Case(name, base.item(), matrices, fuels or types, script.skipped)
+    return Case(name, base_mva, matrices, fuels or types, script.skipped)

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from attrs import evolve
-
-from relsim_formats._notes import Notes
-from relsim_framework import Branch, Bus, Floats, Generator, InputError, Link, System, located
+from relsim_formats._draft import Draft
+from relsim_formats._limits import MAX_ELEMENTS, at_most
+from relsim_framework import Branch, Bus, Floats, Generator, InputError, Link, located
 
 COLUMNS = {
     "bus": "bus_i type pd qd gs bs area vm va basekv zone vmax vmin",
@@ -40,36 +39,26 @@ class Case(NamedTuple):
     other_fields: Sequence[str] = ()
 
 
-def system_of(case: Case, notes: Notes) -> System:
+def draft_of(case: Case) -> Draft:
     """Return the system. Components are named by their row: G1, L1 and DC1 are the first."""
+    draft = Draft(name=case.name, base_mva=case.base_mva)
     if unread := [name for name in case.other_fields if name not in _OF_NO_EFFECT]:
-        notes.add("These fields are not modelled", *unread)
-    buses, isolated = _buses(case, notes)
-    generators, branches, links = [], [], []
-    for place, row in _in_service(case, "gen", "G", buses, isolated, notes):
+        draft.note("These fields are not modelled", *unread)
+    isolated = _add_buses(case, draft)
+    for place, row in _in_service(case, "gen", "G", isolated, draft):
         with located(place):
             if row.pmax < 0:
-                bus = buses[row.bus]
-                buses[bus.id] = evolve(bus, p_peak_mw=bus.p_peak_mw - row.pmax)
-                notes.add("Units with a negative Pmax are read as a load of that size", row.id)
+                draft.add_to_bus(row.bus, p_peak_mw=-row.pmax)
+                draft.leave_out(row.id, why="Read as load, since Pmax is negative")
             elif row.pmax == 0 and row.pmin < 0:
-                notes.add("Dispatchable loads are left out", row.id)
+                draft.leave_out(row.id, why="Dispatchable loads, and left out")
             else:
-                generators.append(_generator(row, case.unit_types, notes))
-    for place, row in _in_service(case, "branch", "L", buses, isolated, notes):
-        with located(place):
-            branches.append(_branch(row, notes))
-    for place, row in _in_service(case, "dcline", "DC", buses, isolated, notes):
-        with located(place):
-            links.append(_link(row, notes))
-    return System(
-        name=case.name,
-        base_mva=case.base_mva,
-        buses=tuple(buses.values()),
-        generators=tuple(generators),
-        branches=tuple(branches),
-        links=tuple(links),
-    )
+                draft.add(_generator(row, case.unit_types, draft))
+    for kind, prefix, make in ("branch", "L", _branch), ("dcline", "DC", _link):
+        for place, row in _in_service(case, kind, prefix, isolated, draft):
+            with located(place):
+                draft.add(make(row, draft))
+    return draft
 
 
 def _rows(case: Case, kind: str) -> Iterator[tuple[str, SimpleNamespace]]:
@@ -79,6 +68,7 @@ def _rows(case: Case, kind: str) -> Iterator[tuple[str, SimpleNamespace]]:
         raise InputError(f"the matrix '{kind}' is missing. Is this a MATPOWER case?")
     needed, _, optional = (part.split() for part in COLUMNS[kind].partition("|"))
     values, places = case.matrices[kind]
+    at_most(MAX_ELEMENTS, len(values), f"rows in '{kind}'")
     for number, (place, cells) in enumerate(zip(places, values.tolist(), strict=True), 1):
         if len(cells) < len(needed):
             raise InputError(f"{place}: '{kind}' needs {len(needed)} columns, not {len(cells)}.")
@@ -94,20 +84,20 @@ def _label(number: float) -> str:
     return str(int(number))
 
 
-def _buses(case: Case, notes: Notes) -> tuple[dict[str, Bus], set[str]]:
-    buses: dict[str, Bus] = {}
+def _add_buses(case: Case, draft: Draft) -> set[str]:
+    """Return the ids of those that are left out."""
     isolated: set[str] = set()
     for place, row in _rows(case, "bus"):
         with located(place):
-            if (name := _label(row.bus_i)) in buses or name in isolated:
+            if (name := _label(row.bus_i)) in draft.buses or name in isolated:
                 raise InputError(f"bus {name} is listed twice.")
             if row.type == _ISOLATED:
                 isolated.add(name)
-                notes.add("Isolated buses (type 4) are left out, with their load", name)
+                draft.note("Isolated buses (type 4) are left out, with their load", name)
                 continue
             if row.type not in _TYPES:
                 raise InputError(f"the type of bus {name} must be 1 to 4, not {row.type:g}.")
-            buses[name] = Bus(
+            draft.buses[name] = Bus(
                 id=name,
                 type=_TYPES[row.type],
                 area=_label(row.area),
@@ -119,22 +109,22 @@ def _buses(case: Case, notes: Notes) -> tuple[dict[str, Bus], set[str]]:
                 v_max_pu=row.vmax,
                 base_kv=row.basekv or None,
             )
-    return buses, isolated
+    return isolated
 
 
 def _in_service(
-    case: Case, kind: str, prefix: str, buses: Mapping[str, Bus], isolated: set[str], notes: Notes
+    case: Case, kind: str, prefix: str, isolated: set[str], draft: Draft
 ) -> Iterator[tuple[str, SimpleNamespace]]:
     for place, row in _rows(case, kind):
         row.id = f"{prefix}{row.number}"
         with located(place):
             ends = {k: _label(v) for k, v in vars(row).items() if k in ("bus", "fbus", "tbus")}
             for bus in ends.values():
-                if bus not in buses and bus not in isolated:
+                if bus not in draft.buses and bus not in isolated:
                     raise InputError(f"bus {bus} is not in the table of buses.")
         vars(row).update(ends)
         if row.status <= 0 or isolated.intersection(ends.values()):
-            notes.add("Out of service, and left out", row.id)
+            draft.leave_out(row.id, *ends.values())
         else:
             yield place, row
 
@@ -143,13 +133,13 @@ def _limit(value: float) -> float | None:
     return None if math.isinf(value) else value
 
 
-def _generator(row: SimpleNamespace, unit_types: Sequence[str], notes: Notes) -> Generator:
+def _generator(row: SimpleNamespace, unit_types: Sequence[str], draft: Draft) -> Generator:
     if row.pc1 != row.pc2:
-        notes.add("Capability curves are not modelled", row.id)
+        draft.note("Capability curves are not modelled", row.id)
     return Generator(
         id=row.id,
         bus=row.bus,
-        p_max_mw=notes.bounded(row.pmax, row.id),
+        p_max_mw=draft.bounded(row.pmax, row.id),
         p_min_mw=_limit(row.pmin) or 0.0,
         q_min_mvar=_limit(row.qmin),
         q_max_mvar=_limit(row.qmax),
@@ -160,9 +150,9 @@ def _generator(row: SimpleNamespace, unit_types: Sequence[str], notes: Notes) ->
     )
 
 
-def _branch(row: SimpleNamespace, notes: Notes) -> Branch:
+def _branch(row: SimpleNamespace, draft: Draft) -> Branch:
     if 0 < abs(row.angmin) < 360 or 0 < abs(row.angmax) < 360:
-        notes.add("Limits on angle differences are not enforced")
+        draft.note("Limits on angle differences are not enforced")
     return Branch(
         id=row.id,
         from_bus=row.fbus,
@@ -178,12 +168,12 @@ def _branch(row: SimpleNamespace, notes: Notes) -> Branch:
     )
 
 
-def _link(row: SimpleNamespace, notes: Notes) -> Link:
-    notes.add("DC lines have no losses, least flow, set point or reactive power here", row.id)
+def _link(row: SimpleNamespace, draft: Draft) -> Link:
+    draft.note("DC lines have no losses, least flow, set point or reactive power here", row.id)
     return Link(
         id=row.id,
         from_bus=row.fbus,
         to_bus=row.tbus,
-        forward_mw=notes.bounded(max(row.pmax, 0), row.id),
-        backward_mw=notes.bounded(max(-row.pmin, 0), row.id),
+        forward_mw=draft.bounded(max(row.pmax, 0), row.id),
+        backward_mw=draft.bounded(max(-row.pmin, 0), row.id),
     )

@@ -1,0 +1,88 @@
+"""What every reader can add to a file: outage data and time series."""
+
+from abc import abstractmethod
+from pathlib import Path
+
+from attrs import frozen
+
+from relsim_formats._draft import Draft
+from relsim_formats._files import read_table
+from relsim_formats._outages import Outage, apply_outages, is_outage_column
+from relsim_formats._series import apply_series, match_profiles, series_columns
+from relsim_framework import (
+    HOURS_PER_YEAR,
+    Branch,
+    Generator,
+    InputError,
+    Link,
+    ReaderPlugin,
+    System,
+    located,
+    option,
+)
+
+
+@frozen(kw_only=True)
+class Reader(ReaderPlugin):
+    """A format, with the options that supply what its files lack."""
+
+    outages: str | Path | None = option(None, "A table of outage data, which overrides the file's.")
+    series: str | Path | None = option(None, "A table of time series to add.")
+    generator_mttf_h: float | None = option(None, "For generators with no outage data.", gt=0)
+    generator_mttr_h: float | None = option(None, "For generators with no repair time.", gt=0)
+    branch_failure_rate_per_yr: float | None = option(
+        None, "For branches and links with no outage data.", gt=0
+    )
+    branch_repair_h: float | None = option(
+        None, "For branches and links with no repair time.", gt=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.generator_mttf_h and not self.generator_mttr_h:
+            raise InputError("generator_mttf_h is given, so generator_mttr_h is needed too.")
+        if self.branch_failure_rate_per_yr and not self.branch_repair_h:
+            raise InputError(
+                "branch_failure_rate_per_yr is given, so branch_repair_h is needed too."
+            )
+
+    @abstractmethod
+    def draft(self, path: Path) -> Draft:
+        """Return what the file itself holds."""
+
+    def read(self, path: Path) -> System:
+        """Return the file's system, completed as the options say."""
+        return self.completed(self.draft(path), path)
+
+    def completed(self, draft: Draft, place: object) -> System:
+        """Add the side tables and the defaults."""
+        if self.series:
+            apply_series(draft, read_table(Path(self.series), series_columns(draft)))
+        covered = set()
+        if self.outages:
+            covered = apply_outages(draft, read_table(Path(self.outages), is_outage_column))
+        with located(place):
+            match_profiles(draft)
+            self._fill(draft, covered)
+            return draft.system()
+
+    def _fill(self, draft: Draft, covered: set[str]) -> None:
+        lacking = []
+        for each in list(draft.components.values()):
+            if each.failure_rate_per_h or each.id in covered or each.id in draft.firm:
+                continue
+            own_h = each.repair_h if isinstance(each, Branch | Link) else each.mttr_h
+            if isinstance(each, Generator) and self.generator_mttf_h:
+                outage = Outage(self.generator_mttf_h, mttr_h=own_h or self.generator_mttr_h)
+            elif isinstance(each, Branch | Link) and (rate := self.branch_failure_rate_per_yr):
+                outage = Outage(HOURS_PER_YEAR / rate, rate, own_h or self.branch_repair_h)
+            else:
+                lacking.append(each.id)
+                continue
+            draft.replace(outage.on(each))
+        if lacking and len(lacking) == len(draft.components):
+            draft.note(
+                "There is no outage data, so nothing fails unless a model says so. Set "
+                "system.outages, or system.generator_mttf_h and system.generator_mttr_h"
+            )
+        elif lacking:
+            draft.note("These have no outage data, and never fail unless a model says so", *lacking)
