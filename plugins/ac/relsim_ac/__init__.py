@@ -19,7 +19,7 @@ from relsim_framework import (
 )
 from relsim_framework.restarting import Carrying
 
-__all__ = ["AcPf", "power_flow"]
+__all__ = ["AcOpf", "AcPf", "power_flow"]
 
 _BRANCH_LIMIT = "Whether a rating limits the current (it is then the MVA at 1 pu) or the MVA."
 
@@ -61,6 +61,29 @@ class AcPf(EvaluatorPlugin):
         return PowerFlow(system, self)
 
 
+@frozen(kw_only=True)
+class AcOpf(EvaluatorPlugin):
+    """The least load shed under AC power flow, with redispatch and voltage control."""
+
+    provides = (Graded,)
+
+    sharing: Literal["priority", "proportional"] = option(
+        "priority", "How ties between buses are broken: cheapest load first, or most evenly."
+    )
+    branch_limit: Literal["current", "mva"] = option("mva", _BRANCH_LIMIT)
+    switch_shunts: bool = option(True, "Whether shunts may be switched off, wholly or in part.")
+    severity: Literal["margin", "iterations"] = option(
+        "margin", "The stress short of a loss: the margins that are left, or Ipopt's iterations."
+    )
+    screens: bool = option(True, "Whether compiled proofs may settle a state without the solver.")
+
+    def build(self, system: System) -> Evaluator:
+        """Return the evaluator."""
+        from relsim_ac._opf import Shedding
+
+        return Shedding(system, self)
+
+
 def power_flow(
     system: System,
     *,
@@ -73,18 +96,19 @@ def power_flow(
     Each island's reference bus is at angle 0, and a bus that has no supply is at 0 pu. Raises
     `RunError` if there is no solution. `dispatch` and `reactive_limits` are those of `AcPf`.
     """
+    from relsim_ac._judging import UNSOLVED
     from relsim_ac._pf import PowerFlow, intact
 
     state = intact(system)
     state.values[:, list(system.select([out] if isinstance(out, str) else out))] = 0
     options = AcPf(dispatch=dispatch, reactive_limits=reactive_limits)
-    voltages, solved = PowerFlow(system, options).voltages(state)
-    if not solved[0]:
+    flows = PowerFlow(system, options).flows(state)
+    if flows.faults[0] & UNSOLVED:
         raise RunError("the power flow has no solution that Newton's method can find.")
-    return np.array(voltages[0])
+    return np.array(flows.voltage[0])
 
 
 @hookimpl
 def relsim_evaluators() -> dict[str, type[EvaluatorPlugin]]:
     """Register the evaluators."""
-    return {"ac-pf": AcPf}
+    return {"ac-pf": AcPf, "ac-opf": AcOpf}

@@ -119,7 +119,7 @@ def _nearest_donor(buses: Records, links: Records, island: int) -> int:
         spreading = False
         for index, link in enumerate(links):
             origin, end = buses[link.origin].island, buses[link.end].island
-            if link.value > 0 and (buses[origin].via < 0) != (buses[end].via < 0):
+            if min(origin, end) >= 0 and (buses[origin].via < 0) != (buses[end].via < 0):
                 forward = buses[origin].via < 0
                 giver: int = origin if forward else end
                 if _room(links, index, forward) > 1e-9:
@@ -146,5 +146,5 @@ def _along(buses: Records, links: Records, donor: int, island: int, power: float
 @inner
 def _room(links: Records, index: int, forward: bool) -> float:
     link = links[index]
-    room: float = link.value * (link.forward if forward else link.backward)
-    return room + float(-link.flow if forward else link.flow)
+    room: float = link.forward - link.flow if forward else link.backward + link.flow
+    return room

@@ -48,7 +48,9 @@ def judge(
         state, profile = values[row], profiles[step[row]]
         connect(buses, grid.lines, state[len(grid.units) :])
         for index, link in enumerate(links):
-            link.value, link.flow = state[len(grid.units) + len(grid.lines) + index], 0.0
+            value, link.flow = state[len(grid.units) + len(grid.lines) + index], 0.0
+            link.forward = max(value * link.forward_max * profile[link.forward_profile], 0.0)
+            link.backward = max(value * link.backward_max * profile[link.backward_profile], 0.0)
         # Links carry what islands lack: at first without the losses, which later turns add.
         for turn in range(0 if len(links) else 1, _EXCHANGES):
             read(grid, state, profile)
@@ -159,7 +161,7 @@ def _drop_dead(buses: Records, links: Records) -> bool:
     for link in links:
         if min(buses[link.origin].island, buses[link.end].island) < 0:
             changed |= link.flow != 0
-            link.value = 0.0
+            link.forward = link.backward = 0.0
     if changed:
         for link in links:
             link.flow = 0.0

@@ -39,14 +39,11 @@ class Network:
     rating: Floats
     link_ends: Ints
     """(links, 2)"""
-    link_limits: Floats
-    """(links, 2) forward and backward."""
 
     @classmethod
     def of(cls, system: System) -> "Network":
         """Tabulate `system`."""
         buses, units, base = system.buses, system.generators, system.base_mva
-        limits = [column(system.links, name) for name in ("forward_mw", "backward_mw")]
         return cls(
             system=system,
             load=(system.p_peak_mw + 1j * column(buses, "q_peak_mvar")) / base,
@@ -60,7 +57,6 @@ class Network:
             admittance=_admittances(system),
             rating=column(system.branches, "rating_cont_mva", np.inf) / base,
             link_ends=_ends(system, system.links),
-            link_limits=np.column_stack(limits) / base,
         )
 
     def idle_angles(self) -> Floats:

@@ -62,9 +62,11 @@ def _iterate(grid: Grid, island: int, proportional: bool, angles_first: bool) ->
             bus.v *= bus.v_set / math.sqrt(squared(bus.v))
     for iteration in range(_ITERATIONS):
         dispatch(buses, island, total, proportional)
-        if _balanced(buses, lines, island):
+        inject(buses, lines, island)
+        if _balanced(buses, island):
             return True
         linearise(buses, lines, grid.equations, island, angles_first and iteration == 0)
+        pin(grid.equations.matrix, island)
         solve(grid.equations)
         if not _step(buses, lines, grid.equations.sides, island):
             break
@@ -72,8 +74,8 @@ def _iterate(grid: Grid, island: int, proportional: bool, angles_first: bool) ->
 
 
 @inner
-def _balanced(buses: Records, lines: Records, island: int) -> bool:
-    """Work out the injections that the voltages give, and say whether they are those wanted."""
+def inject(buses: Records, lines: Records, island: int) -> None:
+    """Work out the injections that the voltages give."""
     for bus in buses:
         if bus.island == island:
             bus.s = squared(bus.v) * (bus.y_lines + bus.y_shunt).conjugate()
@@ -85,6 +87,10 @@ def _balanced(buses: Records, lines: Records, island: int) -> bool:
             line.t_eo = (product * line.y_eo).conjugate()
             origin.s += line.t_oe
             end.s += line.t_eo
+
+
+@inner
+def _balanced(buses: Records, island: int) -> bool:
     for bus in buses:
         if bus.island == island:
             gap = bus.wanted - bus.s
@@ -120,12 +126,17 @@ def linearise(
         else:
             put(matrix, index, (turn.real, stretch.real, turn.imag, stretch.imag))
             put(sides, index, (gap.real, bus.share.real, gap.imag, bus.share.imag))
-    matrix[island].a += 1 + abs(matrix[island].a)
     for line in lines:
         origin, end = buses[line.origin], buses[line.end]
         if line.value > 0 and origin.island == island:
             add(matrix, line.slot, _derivative(line.t_oe, 1.0 - (origin.holds or angles_only)))
             add(matrix, line.slot_back, _derivative(line.t_eo, 1.0 - (end.holds or angles_only)))
+
+
+@inner
+def pin(matrix: Records, reference: int) -> None:
+    """Add the term that ties down the angle of an island's `reference`."""
+    matrix[reference].a += 1 + abs(matrix[reference].a)
 
 
 @inner

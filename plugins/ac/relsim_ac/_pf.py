@@ -7,9 +7,9 @@ import numpy as np
 from attrs import evolve
 
 from relsim_ac._judging import SHORT, UNSOLVED, Verdicts, judge
-from relsim_ac._network import TOLERANCE_MW, Complexes, Network
+from relsim_ac._network import TOLERANCE_MW, Network
 from relsim_ac._records import Rules, grid_of
-from relsim_framework import Bools, Floats, Ints, Losses, Outcome, Paths, Spells, States, System
+from relsim_framework import Floats, Ints, Losses, Outcome, Paths, Spells, States, System
 from relsim_framework.restarting import Carried
 
 if TYPE_CHECKING:
@@ -31,13 +31,12 @@ class PowerFlow:
             least_cut=2 * TOLERANCE_MW / system.base_mva,
         )
         self.has_memory = options.curtailment == "last-feasible"
-        usual = self.voltages(intact(system))[0][0]
+        usual = self.flows(intact(system)).voltage[0]
         self._grid.buses["usual"] = np.where(np.abs(usual) > 0.7, usual, self._grid.buses["idle"])
 
-    def voltages(self, states: States) -> tuple[Complexes, Bools]:
-        """Return the voltages before any remedy, (states, buses), and which states have any."""
-        verdicts = self._judge(states, voltages=True)
-        return verdicts.voltage, verdicts.faults & UNSOLVED == 0
+    def flows(self, states: States) -> Verdicts:
+        """Only solve the power flows. The stress is then the share of capacity that is needed."""
+        return self._judge(states, voltages=True)
 
     def evaluate(self, states: States) -> Outcome:
         """Return the power curtailed at each bus in each state."""

@@ -69,8 +69,9 @@ _UNIT = {
     "must_take": bool,
 }
 _LINK = {
-    **dict.fromkeys(("origin", "end"), int),
-    **dict.fromkeys(("forward", "backward", "value", "flow"), float),
+    **dict.fromkeys(("origin", "end", "forward_profile", "backward_profile"), int),
+    **dict.fromkeys(("forward_max", "backward_max"), float),
+    **dict.fromkeys(("forward", "backward", "flow"), float),  # in the state at hand
 }
 
 
@@ -110,9 +111,20 @@ def grid_of(network: Network, *, from_midpoint: bool) -> Grid:
         value=np.nan,
         **dict(zip(("y_oo", "y_oe", "y_eo", "y_ee"), network.admittance.reshape(-1, 4).T)),  # noqa: B905
     )
-    (origin, end), (forward, backward) = network.link_ends.T, network.link_limits.T
-    links = _records(_LINK, origin=origin, end=end, forward=forward, backward=backward)
-    return Grid(_buses(network, from_midpoint), lines, _units(network), links, equations)
+    return Grid(_buses(network, from_midpoint), lines, _units(network), _links(network), equations)
+
+
+def _links(network: Network) -> Records:
+    system = network.system
+    return _records(
+        _LINK,
+        origin=network.link_ends[:, 0],
+        end=network.link_ends[:, 1],
+        forward_profile=system.timeline.link_profile[:, 0],
+        backward_profile=system.timeline.link_profile[:, 1],
+        forward_max=column(system.links, "forward_mw") / system.base_mva,
+        backward_max=column(system.links, "backward_mw") / system.base_mva,
+    )
 
 
 def _buses(network: Network, from_midpoint: bool) -> Records:

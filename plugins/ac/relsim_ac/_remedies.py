@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from relsim_ac._blocks import add, clear, put, solve, transpose
 from relsim_ac._compiling import Records, inner
-from relsim_ac._newton import linearise, squared
+from relsim_ac._newton import linearise, pin, squared
 from relsim_ac._records import Grid
 
 _VOLTAGE_MARGIN = 0.002
@@ -60,6 +60,7 @@ def sense(grid: Grid, island: int, worst: Worst, of_voltage: bool, current: bool
     """
     buses, equations, sides = grid.buses, grid.equations, grid.equations.sides
     linearise(buses, grid.lines, equations, island, len(buses) < 0)
+    pin(equations.matrix, island)
     transpose(equations)
     clear(sides)
     sides[island].b = 1.0

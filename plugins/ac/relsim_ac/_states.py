@@ -49,12 +49,12 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
         bus.p_plan = bus.p_set = bus.p_max = bus.q_min = bus.q_max = bus.v_set = 0.0
         bus.imported = bus.import_max = bus.standing = bus.short = bus.cut = 0.0
     for link in grid.links:
-        if link.value > 0:
+        if link.forward + link.backward > 0:
             origin, end = buses[link.origin], buses[link.end]
             origin.imported -= link.flow
             end.imported += link.flow
-            origin.import_max += link.value * link.backward
-            end.import_max += link.value * link.forward
+            origin.import_max += link.backward
+            end.import_max += link.forward
             origin.standing = end.standing = _CONVERTER
     for index, unit in enumerate(grid.units):
         bus, value = buses[unit.bus], values[index]
