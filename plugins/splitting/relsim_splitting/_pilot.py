@@ -1,4 +1,4 @@
-"""The pilot run, which places the levels."""
+"""The pilot run, which places the levels and chooses the number of successes."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relsim_framework import Floats
-from relsim_splitting._stage import Level, run_stage
+from relsim_splitting._stage import Level, run_stage, run_stages
 from relsim_splitting._walker import LOSS, Entrances, Walker
 
 BEST_CHANCE = 0.2032
@@ -15,6 +15,11 @@ BEST_CHANCE = 0.2032
 _MAX_CHANCE = 0.6
 """A level that more trials pass than this is not worth a stage."""
 _MAX_STAGES = 100
+_SUCCESSES = 100
+_MAX_SUCCESSES = 3000
+_REHEARSALS = range(4, 11)
+_LOG_VARIANCE = 0.05
+"""Of a run's estimate. Runs that vary more are skewed, and their mean's interval falls short."""
 _TIE = 1e-7
 """Stresses this close are one value, told apart by rounding alone."""
 
@@ -33,6 +38,7 @@ class Pilot:
         """About how many spells a trial of the first stage holds."""
         self._entrances: Entrances | None = None
         self._spent_before = 0
+        self._cost_of_success = 0.0
         self._deadline = time.perf_counter() + (walker.problem.study.stop.max_seconds or math.inf)
 
     def run(self, given: Sequence[float]) -> None:
@@ -42,6 +48,20 @@ class Pilot:
             if len(self.levels) == max(_MAX_STAGES, len(given) + 1):
                 raise self._stuck(f"{len(self.levels)} stages, the limit, did not lead to a loss")
             self._pass(next(fixed) if given else self._choose())
+
+    def successes_needed(self) -> int:
+        """Return the paper's 100, or more if a few runs, within the budget, vary too much."""
+        runs = min(int(self.budget / (_SUCCESSES * self._cost_of_success)), _REHEARSALS[-1])
+        if runs not in _REHEARSALS:
+            return _SUCCESSES
+        logs = []
+        for _ in range(runs):
+            chances = [stage.chance for stage in run_stages(self.walker, self.levels, _SUCCESSES)]
+            if not chances[-1]:
+                return _MAX_SUCCESSES
+            logs.append(np.log(chances).sum())
+        needed = _SUCCESSES * np.var(logs, ddof=1) / _LOG_VARIANCE
+        return int(np.clip(round(needed, -2), _SUCCESSES, _MAX_SUCCESSES))
 
     def _choose(self) -> Level:
         """Send trials to the horizon, until their greatest stresses show where a level belongs."""
@@ -64,8 +84,10 @@ class Pilot:
                 f"none of {stage.trials:,} trials passed a stress of {level.stress:.6g} within "
                 f"{self._limit()}"
             )
+        spent = self.walker.evaluations - self._spent_before
+        self._cost_of_success += spent / len(stage.entrances)
         if not self.levels:
-            self.path_spells = (self.walker.evaluations - self._spent_before) / stage.trials
+            self.path_spells = spent / stage.trials
         self.levels.append(Level(level.stress, stage.chance))
         self._entrances = stage.entrances
 

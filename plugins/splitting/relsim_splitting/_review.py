@@ -1,35 +1,42 @@
 """The paper's bounds and measure of gain, set beside what the independent runs showed."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import mul
 from typing import Any
 
 from relsim_framework import Answer, Tally
+from relsim_splitting._stage import PATIENCE, Level, Stage
 
 _CONDITIONAL = "LOLE", "LOLF", "EENS"
 _MAX_JUMPED = 0.1
 """When more entrances than this lie past the next level too, assumption (13) is far from true."""
 
 
-def conditional_errors(continued: Tally) -> dict[str, float]:
-    """Return the squared relative error of each conditional index (15) of one run."""
-    moments = continued.moments("system")
-    return {
-        f"_conditional {index}": float(variance[0] / mean[0] / mean[0])
-        for index, (mean, variance) in moments.items()
-        if index in _CONDITIONAL and mean[0] > 0
-    }
+def notes_on(
+    stages: Sequence[Stage], levels: Sequence[Level], successes: int, continued: Tally
+) -> dict[str, float]:
+    """Return what `review` needs to know of one run, as counts that add up over runs."""
+    notes = {"_stages cut short": float(sum(len(s.entrances) < successes for s in stages))}
+    for number, reached in enumerate(accumulate((stage.chance for stage in stages), mul)):
+        notes[f"_reached {number}"] = reached
+    past = [s.entrances.stress > level.stress for s, level in zip(stages, levels[1:], strict=False)]
+    notes["_jumped"] = sum(float(each.mean()) for each in past if len(each)) / max(1, len(past))
+    for index, (mean, variance) in continued.moments("system").items():
+        if index in _CONDITIONAL and mean[0] > 0:  # the squared relative error of (15)
+            notes[f"_conditional {index}"] = float(variance[0] / mean[0] / mean[0])
+    return notes
 
 
-def review(tally: Tally, levels: Sequence[float], successes: int, patience: int) -> Answer:
+def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
     """Return the diagnostics and warnings of finished runs."""
     runs, counts = tally.units, tally.counts
     reached = [runs, *(counts.get(f"_reached {stage}", 0) for stage in range(len(levels)))]
-    jumped = [counts.get(f"_jumped {stage}", 0) / runs for stage in range(1, len(levels))]
     diagnostics: dict[str, Any] = {
-        "levels": list(levels),
+        "levels": [level.stress for level in levels],
+        "successes": successes,
         "stage_probabilities": [high / low if low else 0.0 for low, high in pairwise(reached)],
-        "levels_jumped": sum(jumped) / max(1, len(jumped)),
+        "levels_jumped": counts["_jumped"] / runs,
     }
     if reached[-1] > 0:
         diagnostics |= _errors(tally, len(levels), successes)
@@ -40,9 +47,15 @@ def review(tally: Tally, levels: Sequence[float], successes: int, patience: int)
             "next as well, so sre_bound may not hold. The error bars come from independent runs "
             "and do not rest on it. If stress is continuous, shorten sampler.step_hours."
         )
+    if (sre := diagnostics.get("sre", {}).get("PPC", 0)) > 1:
+        warnings.append(
+            f"A few runs make most of the estimate (one run's squared relative error is {sre:.2g}), "
+            "so it and its error may both be too low. Losses here come of rare leaps, or of what "
+            "is drawn once at the start, and restarts help with neither. Try importance sampling."
+        )
     if short := counts["_stages cut short"]:
         warnings.append(
-            f"{short:.0f} stages gave up short of {successes} successes, at {patience} times the "
+            f"{short:.0f} stages gave up short of {successes} successes, at {PATIENCE} times the "
             "trials that the pilot needed: the paths that reached them could hardly go on. That "
             "adds variance but no bias. Raise strategy.successes."
         )

@@ -1,12 +1,15 @@
-"""One stage: trials from the last level, until a fixed number of them reach the next."""
+"""Stages: trials from one level, until a fixed number of them pass the next."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from relsim_splitting._walker import Entrances, Walker
+
+PATIENCE = 100
+"""A stage of a run gives up at this many times the trials that the pilot expects of it."""
 
 
 class Level(NamedTuple):
@@ -23,6 +26,18 @@ class Stage(NamedTuple):
     """An unbiased estimate of the chance of success."""
     trials: int
     entrances: Entrances
+
+
+def run_stages(walker: Walker, levels: Sequence[Level], successes: int) -> list[Stage]:
+    """Go through the levels once. The list ends early at a stage that has no success."""
+    stages: list[Stage] = []
+    for level in levels:
+        most = math.ceil(PATIENCE * successes / level.chance)
+        entrances = stages[-1].entrances if stages else None
+        stages.append(run_stage(walker, entrances, level, successes, most.__sub__))
+        if not stages[-1].chance:
+            break
+    return stages
 
 
 def run_stage(

@@ -20,12 +20,10 @@ from relsim_framework import (
 )
 from relsim_framework.restarting import Restartable
 from relsim_splitting._pilot import Pilot, StuckError
-from relsim_splitting._review import conditional_errors, review
-from relsim_splitting._stage import Level, run_stage
+from relsim_splitting._review import notes_on, review
+from relsim_splitting._stage import Level, run_stages
 from relsim_splitting._walker import Entrances, Walker
 
-_PATIENCE = 100
-"""A stage gives up at this many times the trials that the pilot expects of it."""
 _LEGS_OF_LOSSES = 16
 """The last stage holds at most about this many legs' worth of losses at once."""
 
@@ -36,9 +34,14 @@ class Splitting(StrategyPlugin):
 
     needs = (Restartable, Graded)
 
-    successes: int = option(100, "Trials that must pass each level in a run.", ge=2, le=100_000)
+    successes: int | None = option(
+        None,
+        "Trials that must pass each level in a run; by default 100, or more if runs vary widely.",
+        ge=2,
+        le=100_000,
+    )
     continuations: int = option(
-        5, "Paths from a loss to the horizon, for each success at the last level.", ge=1, le=100
+        3, "Paths from a loss to the horizon, for each success at the last level.", ge=1, le=100
     )
     levels: tuple[float, ...] = option(
         (), "Rising stresses, short of the loss at 1; by default the pilot places them.", lt=1
@@ -65,7 +68,8 @@ class Splitting(StrategyPlugin):
             )
         at_once = int(_LEGS_OF_LOSSES * pilot.walker.rows / pilot.path_spells)
         at_once = max(1, min(at_once, pilot.walker.most_at_once))
-        return _Plan(tuple(pilot.levels), self.successes, self.continuations, at_once)
+        successes = self.successes or pilot.successes_needed()
+        return _Plan(tuple(pilot.levels), successes, self.continuations, at_once)
 
 
 @frozen
@@ -86,25 +90,12 @@ class _Plan(Plan):
         return False
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
-        walker, entrances, chance, trials = Walker(problem, streams), None, 1.0, 0
-        counts = {"_stages cut short": 0.0}
-        for number, level in enumerate(self.levels):
-            most = math.ceil(_PATIENCE * self.successes / level.chance)
-            if entrances is not None:
-                counts[f"_jumped {number}"] = float(np.mean(entrances.stress > level.stress))
-            stage = run_stage(walker, entrances, level, self.successes, most.__sub__)
-            entrances, chance, trials = (
-                stage.entrances,
-                chance * stage.chance,
-                trials + stage.trials,
-            )
-            counts[f"_reached {number}"] = chance
-            counts["_stages cut short"] += len(entrances) < self.successes
-            if not len(entrances):
-                break
-        assert entrances is not None
-        tally = self._conditional(walker, entrances, chance)
-        return tally + Tally(samples=trials, counts=counts | conditional_errors(tally))
+        walker = Walker(problem, streams)
+        stages = run_stages(walker, self.levels, self.successes)
+        chance = math.prod(stage.chance for stage in stages)
+        tally = self._conditional(walker, stages[-1].entrances, chance)
+        notes = notes_on(stages, self.levels, self.successes, tally)
+        return tally + Tally(samples=sum(stage.trials for stage in stages), counts=notes)
 
     def _conditional(self, walker: Walker, entrances: Entrances, chance: float) -> Tally:
         """Tally paths that go on from their first loss (15), each weighted by the `chance` of one."""
@@ -118,4 +109,4 @@ class _Plan(Plan):
         return tally
 
     def review(self, problem: Problem, tally: Tally) -> Answer:
-        return review(tally, [level.stress for level in self.levels], self.successes, _PATIENCE)
+        return review(tally, self.levels, self.successes)
