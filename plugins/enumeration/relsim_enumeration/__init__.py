@@ -1,1 +1,12 @@
 """Contingency enumeration with bounds."""
+
+from relsim_enumeration._strategy import Enumeration
+from relsim_framework import StrategyPlugin, hookimpl
+
+__all__: list[str] = []
+
+
+@hookimpl
+def relsim_strategies() -> dict[str, type[StrategyPlugin]]:
+    """Register `enumeration`."""
+    return {"enumeration": Enumeration}

@@ -1,0 +1,94 @@
+"""The strategy `enumeration`: visit the likeliest states, and bound the rest."""
+
+import math
+import time
+
+from attrs import frozen
+
+from relsim_enumeration._ledger import Ledger
+from relsim_enumeration._ranking import Ranking
+from relsim_enumeration._space import Space
+from relsim_framework import Answer, Estimate, InputError, Problem, StrategyPlugin, Streams, option
+
+_FEWEST_EVALUATIONS = 4096
+"""They cost little, and settle a small system to many digits."""
+_MOST_CELLS = 5e7
+"""The limit on the numbers that are kept about visited states."""
+
+
+@frozen(kw_only=True)
+class Enumeration(StrategyPlugin):
+    """Evaluate the likeliest states, with bounds on those that are left out."""
+
+    order: int | None = option(
+        None, "Visit every state in which at most this many components have changed.", ge=0
+    )
+    probability: float | None = option(
+        None, "Visit every state whose mean probability is at least this.", gt=0, le=1
+    )
+    max_states: int = option(250_000, "Stop after this many states.", ge=1, le=5e6)
+    max_evaluations: int = option(
+        50_000_000, "Stop after this many; a state takes one for each load level.", ge=1, le=2e8
+    )
+
+    def learn(self, problem: Problem, streams: Streams) -> Answer:
+        """Visit all that `order` and `probability` admit, or else go on until `stop.cov` is met."""
+        stop = problem.study.stop
+        if stop.basis not in ("LOLE", "EENS", "LOLF"):
+            raise InputError(f"enumeration cannot give {stop.index}. Use --strategy crude.")
+        deadline, space = time.perf_counter() + (stop.max_seconds or math.inf), Space(problem)
+        order = math.inf if self.order is None else self.order
+        ranking = Ranking(space.mean_probabilities(), order, self.probability or 0)
+        ledger, (most, limit) = Ledger(problem, space, ranking.count), self._limit(problem, space)
+        is_adaptive = self.order is None and self.probability is None
+
+        size, remedy = 1, "Widen strategy.order or strategy.probability"
+        while len(states := ranking.take(max(1, min(size, most - len(ledger))))):
+            began = time.perf_counter()
+            if len(ledger) and (len(ledger) >= most or began >= deadline):
+                remedy = f"Raise {limit if len(ledger) >= most else 'stop.max_seconds'}"
+                break
+            ledger.visit(states)
+            if is_adaptive and len(ledger) * len(space.rows) >= _FEWEST_EVALUATIONS:
+                estimate = ledger.indices(frequency=stop.basis == "LOLF")[stop.basis]
+                if _gap(estimate) <= stop.cov:
+                    break
+            affordable = len(states) * (deadline - began) / (time.perf_counter() - began + 1e-9)
+            size = int(min(len(ledger) // 2 + 8, affordable / 2))
+        return _answer(problem, space, ledger, remedy)
+
+    def _limit(self, problem: Problem, space: Space) -> tuple[int, str]:
+        """Return the most states to visit, and what sets that."""
+        limits = {
+            "strategy.max_states": self.max_states,
+            "strategy.max_evaluations": self.max_evaluations // len(space.rows),
+            "stop.max_samples": problem.study.stop.max_samples or math.inf,
+            "--cov, since no more states fit in memory": _MOST_CELLS
+            // (len(space.chains) / 4 + len(space.hours)),
+        }
+        name = min(limits, key=lambda each: limits[each])
+        return int(limits[name]), name
+
+
+def _gap(estimate: Estimate) -> float:
+    """Return the width of the bounds over the value."""
+    width = (estimate.ci95[1] or 0.0) - estimate.value
+    return width / estimate.value if estimate.value else math.inf if width else 0.0
+
+
+def _answer(problem: Problem, space: Space, ledger: Ledger, remedy: str) -> Answer:
+    stop, indices = problem.study.stop, ledger.indices()
+    left_out = float(ledger.left_out @ space.node_hours / problem.horizon.hours)
+    gap = _gap(indices[stop.basis])
+    found = f"{stop.index} may be up to {1 + gap:.3g} times the value" if gap < math.inf else ""
+    warning = (
+        f"{found or 'No loss was found'}: the states beyond these {len(ledger):,} have probability "
+        f"{left_out:.2g}. {remedy}, or use a sampling strategy."
+    )
+    return Answer(
+        indices=indices,
+        breakdowns=ledger.breakdowns(),
+        diagnostics={"states": len(ledger), "probability_left_out": left_out},
+        warnings=(warning,) if gap > stop.cov else (),
+        converged=gap <= stop.cov,
+    )

@@ -1,0 +1,95 @@
+"""The strategy `multilevel`, after Tindemans and Strbac."""
+
+from copy import copy
+from typing import cast
+
+import numpy as np
+from attrs import frozen
+
+from relsim_framework import (
+    Answer,
+    EvaluatorPlugin,
+    Following,
+    InputError,
+    Instantaneous,
+    Plan,
+    Problem,
+    Solvable,
+    States,
+    StrategyPlugin,
+    Streams,
+    located,
+    option,
+)
+from relsim_framework.tilting import Tiltable
+from relsim_montecarlo.weighting import WeightedPlan, broadened
+from relsim_multilevel._increments import Excess
+from relsim_multilevel._plan import TwoLevels
+
+_FEWEST_SAMPLES = 4096
+_NOTHING_ADDED = "The pilot found no state in which the network adds to the generation deficit."
+
+
+@frozen(kw_only=True)
+class Multilevel(StrategyPlugin):
+    """Take the generation-only indices exactly, and sample only what the network adds."""
+
+    prefers = (Instantaneous,)
+
+    inner: StrategyPlugin = option("cross-entropy", "The strategy that samples the increment.")
+
+    def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
+        """Solve the exact level, and let the inner strategy learn where the levels differ."""
+        _refuse_whole_paths(problem)
+        fine, plugin = problem.evaluator, _exact_level(problem)
+        coarse = fine if isinstance(fine, Solvable) else plugin.build(problem.system)
+        with located("multilevel's exact level"):
+            exact = cast("Solvable", coarse).solve(problem.processes, problem.horizon)
+        if coarse is fine:
+            return Answer(indices=exact)
+
+        pilot = copy(problem)
+        pilot.evaluator = excess = Excess(fine, coarse)
+        pilot.evaluate(_deratings(problem))
+        excess.seen, before = False, problem.counts["evaluations"]
+        values = {index: estimate.value for index, estimate in exact.items()}
+        fewest = min(_FEWEST_SAMPLES, problem.sampler.chunk)
+        try:
+            plan = self.inner.learn(pilot, streams)
+        except InputError:
+            searched = problem.counts["evaluations"] > before
+            if excess.seen or not searched or not isinstance(problem.sampler, Tiltable):
+                raise
+            broad = WeightedPlan(broadened(problem, problem.sampler.law))
+            return TwoLevels(broad, plugin, values, fewest, (_NOTHING_ADDED,))
+        if not isinstance(plan, Plan) or plan.known():
+            raise InputError("strategy.inner must be a plain sampling strategy, such as crude.")
+        return TwoLevels(plan, plugin, values, fewest)
+
+
+def _exact_level(problem: Problem) -> EvaluatorPlugin:
+    for plugin in problem.study.registry.of_kind("evaluator").values():
+        if Solvable in plugin.provides:
+            return cast("EvaluatorPlugin", plugin())
+    raise InputError(
+        "multilevel needs an evaluator whose indices can be computed exactly. Install "
+        "plugins/capacity."
+    )
+
+
+def _refuse_whole_paths(problem: Problem) -> None:
+    if isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+        raise InputError(
+            "multilevel has no exact level for a loss that depends on the past, as with storage. "
+            "Use --strategy crude, or an evaluator without memory."
+        )
+    if (index := problem.study.stop.index) in ("PPC", "LOLE_DAYS"):
+        raise InputError(f"multilevel has no exact level for {index}. Use --strategy crude.")
+
+
+def _deratings(problem: Problem) -> States:
+    """Return a few states short of generation, to show an evaluator that sheds too little."""
+    system = problem.system
+    values = np.ones((4, system.columns.width))
+    values[:, system.columns.generators] = np.arange(4)[:, None] / 4
+    return States.of(values, int(np.argmax(system.total_load_mw)))
