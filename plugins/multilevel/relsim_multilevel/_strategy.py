@@ -1,6 +1,5 @@
 """The strategy `multilevel`, after Tindemans and Strbac."""
 
-from copy import copy
 from typing import cast
 
 import numpy as np
@@ -48,7 +47,8 @@ class Multilevel(StrategyPlugin):
         if coarse is fine:
             return Answer(indices=exact)
 
-        pilot = copy(problem)
+        pilot = Problem(problem.study)
+        vars(pilot).update(vars(problem))  # the same sampler and counts
         pilot.evaluator = excess = Excess(fine, coarse)
         pilot.evaluate(_deratings(problem))
         excess.seen, before = False, problem.counts["evaluations"]
