@@ -24,7 +24,7 @@ from relsim_framework import (
 from relsim_framework.tilting import Hastenable, Law, Tiltable
 from relsim_montecarlo._sequential import Histories
 from relsim_montecarlo._tilts import is_named, matches, tilted
-from relsim_montecarlo._weighted import RATIO_HELP, Ratio, SteadyPlan, WeightedPlan, steady_paths
+from relsim_montecarlo._weighted import RATIO_HELP, Ratio, WeightedPlan, plan_of, steady_paths
 
 _UNTILTED = (
     "Nothing is tilted, so this is crude sampling. Give tilts, as in --set "
@@ -61,8 +61,8 @@ class Importance(StrategyPlugin):
         if hastened:
             return _HastenedPlan(law, factors=hastened)
         if not (self.factor or any(tables.values())):
-            return WeightedPlan(cast("Tiltable", problem.sampler).law, warnings=(_UNTILTED,))
-        return SteadyPlan(law, {"ratio": "steady-state"}) if steady else WeightedPlan(law)
+            return plan_of(problem, cast("Tiltable", problem.sampler).law, None, {}, (_UNTILTED,))
+        return plan_of(problem, law, steady, {})
 
     def _hastened(self, problem: Problem) -> dict[str, float]:
         """Return the factors of the processes that tilt themselves."""

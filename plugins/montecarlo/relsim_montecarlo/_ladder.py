@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relsim_framework import Floats, Ints, Problem
+from relsim_framework import Bools, Floats, Problem
 from relsim_framework.tilting import Law
 
 _DIVERGENCES = np.array([0, 0.5, 1.5, 3, 5, 8, 12, 18, 26, 38, 55, 80])
@@ -27,6 +27,9 @@ class Ladder:
         size_mw[system.columns.buses] = np.abs(system.p_peak_mw)
         self.mw = np.array([each.strain * size_mw[list(each.columns)].sum() for each in kinds.each])
         """(parameters,) what one more of each one's statistic takes from the margin."""
+        self.step = self.mw.copy()
+        """(parameters,) the step of `Law.moved` that goes with a theta of 1."""
+        self.step[kinds.means] *= nominal.values[0, kinds.means + 1] ** 2
         self.variable = np.unique([each.id for each in kinds.each], return_inverse=True)[1]
         self.possible = kinds.outage & (nominal.values[0] > 0)
         self.network = self.possible & (self.mw == 0)
@@ -38,16 +41,21 @@ class Ladder:
         kept = (np.diff(divergence, prepend=-1) > 1e-4) & (divergence < 2 * _DIVERGENCES[-1])
         self.family, self.divergence = family.with_values(family.values[kept]), divergence[kept]
 
-    def rungs(self, divergences: Sequence[float] | Floats = _DIVERGENCES) -> Floats:
+    def rungs(self, divergences: Sequence[float] | Floats) -> Floats:
         """Return the values of the family's members at these divergences from the nominal law."""
         last = len(self.divergence) - 1
         return self.family.values[np.searchsorted(self.divergence, divergences).clip(0, last)]
 
-    def broad(self, divergence: float = _DIVERGENCES[-1]) -> Law:
-        """Mix the rungs up to `divergence` with laws in which any few components fail."""
-        rungs = np.unique(self.rungs(_DIVERGENCES[divergence >= _DIVERGENCES]), axis=0)
+    def broad(self) -> Law:
+        """Mix all the rungs with laws in which any few components fail."""
+        rungs = np.unique(self.rungs(_DIVERGENCES), axis=0)
         supply = self.nominal.with_values(rungs)
-        return Law.mixture([supply, self.searching(divergence / 2)], [1, 1])
+        return Law.mixture([supply, self.searching(20)], [1, 1])
+
+    def defensive(self, depth: float) -> Law:
+        """Return a law that bounds the weights, and reaches for unseen losses of that `depth`."""
+        supply = self.nominal.with_values(self.rungs(depth * np.array([0.3, 0.7, 1.1])))
+        return Law.mixture([self.nominal, supply, self.searching(depth)], [0.2, 0.3, 0.5])
 
     def searching(self, divergence: float) -> Law:
         """Mix laws in which any few components fail, with and without a shortage of supply."""
@@ -66,14 +74,14 @@ class Ladder:
         chances[..., rates] = -np.expm1(-values[..., rates] * self.hours)
         return chances
 
-    def forcing(self, values: Floats, outages: Sequence[Ints]) -> Floats:
+    def forcing(self, values: Floats, outages: Sequence[Sequence[int]]) -> Floats:
         """Make the `outages` of each row of `values` all but certain."""
         wanted = np.zeros_like(values)
         for row, places in zip(wanted, outages, strict=True):
-            row[places] = _FORCED
+            row[list(places)] = _FORCED
         return self._raised(values, wanted)
 
-    def _balanced(self, values: Floats, among: np.ndarray, count: float) -> Floats:
+    def _balanced(self, values: Floats, among: Bools, count: float) -> Floats:
         """Give the outages `among` equal chances, so that about `count` more of them happen."""
         return self._raised(values, among * min(count / max(among.sum(), 1), 0.5) + 0 * values)
 
@@ -92,9 +100,7 @@ class Ladder:
 
     def _shortage(self, theta: Floats) -> Law:
         kinds, own = self.nominal.parameters, self.nominal.values[0]
-        exponent = np.outer(theta, self.mw)
-        step = exponent.clip(-40, 40)
-        step[:, kinds.means] = exponent[:, kinds.means] * own[kinds.means + 1] ** 2
+        step = np.outer(theta, self.step).clip(-40, 40)
         values = self.nominal.with_values(np.tile(own, (len(theta), 1))).moved(step).values
         low, high = np.array([kinds.each[at].limits for at in kinds.means]).reshape(-1, 2).T
         means = own[kinds.means]

@@ -54,6 +54,13 @@ class WeightedPlan(Plan):
     diagnostics: Mapping[str, Any] = field(factory=dict)
     """The result holds these, and the law as "proposal"."""
     warnings: tuple[str, ...] = ()
+    size: int | None = None
+    """The samples in a batch, where the sampler decides that."""
+
+    @property
+    def batch_size(self) -> int:
+        """The samples in a batch."""
+        return self.size or super().batch_size
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         """Draw, evaluate and weight `size` samples."""
@@ -94,3 +101,16 @@ class SteadyPlan(WeightedPlan):
 
     def _nominal(self, problem: Problem) -> Law:
         return SteadyPaths(cast("Histories", problem.sampler)).variables.law
+
+
+def plan_of(
+    problem: Problem,
+    law: Law,
+    steady: SteadyPaths | None,
+    diagnostics: Mapping[str, Any],
+    warnings: tuple[str, ...] = (),
+) -> Plan:
+    """Return the plan that draws from `law`, by the steady-state ratio if `steady` is given."""
+    if steady:
+        return SteadyPlan(steady.adopt(law), {**diagnostics, "ratio": "steady-state"}, warnings)
+    return WeightedPlan(law, diagnostics, warnings, getattr(problem.sampler, "batch_size", None))

@@ -1,6 +1,7 @@
 """The histories of single processes, and paths made from them: for samplers to build on."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -32,14 +33,14 @@ def require_history(process: Process) -> None:
 
 def simulate(process: Process, rng: np.random.Generator, year: Ints, horizon: Horizon) -> Events:
     """Draw one history of `process` for each weather year in `year`."""
-    require_history(process)
     if isinstance(process, Normal):
         return held(process.columns, gaussian(process, rng, len(year)))
     if isinstance(process, Chain):
         chains = Chains([process], horizon)
         return chains.events(chains.jump(rng, len(year), horizon.hours))[0]
-    assert isinstance(process, Simulable)
-    return process.simulate(rng, year, horizon)
+    if not hasattr(process, "simulate"):  # far quicker than asking the protocol
+        require_history(process)
+    return cast("Simulable", process).simulate(rng, year, horizon)
 
 
 def merge(parts: Sequence[Events], year: Ints, hours: float) -> Paths:

@@ -1,7 +1,9 @@
 """Importance sampling with a tilted law: what the strategies that learn one have in common."""
 
+from relsim_montecarlo._evidence import Evidence
 from relsim_montecarlo._ladder import broadened
+from relsim_montecarlo._learner import Fit, Learner
 from relsim_montecarlo._tilts import tilted
 from relsim_montecarlo._weighted import WeightedPlan
 
-__all__ = ["WeightedPlan", "broadened", "tilted"]
+__all__ = ["Evidence", "Fit", "Learner", "WeightedPlan", "broadened", "tilted"]
