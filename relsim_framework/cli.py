@@ -33,6 +33,7 @@ __all__ = [
     "StudyLoader",
     "WorkersOption",
     "main",
+    "parse_setting",
     "print_json",
     "print_table",
     "progress_bar",

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from relsim_framework import Breakdown, Estimate, Floats
 
-INK, BLUE, GREY, RISK = "#1f2933", "#2a6f97", "#b8c0c8", "YlOrRd"
+INK, BLUE, GREY = "#1f2933", "#2a6f97", "#b8c0c8"
+RISK = LinearSegmentedColormap.from_list("risk", ["#fddc8a", "#fd8d3c", "#d7191c", "#67001f"])
 EENS = "Energy not served (MWh)"
 LITERAL = {"parse_math": False, "usetex": False}
 """Text properties under which a user's `$` stays a dollar sign."""

@@ -11,7 +11,7 @@ from relsim_framework import Floats, Result
 from relsim_report._canvas import EENS, GREY, INK, LITERAL, RISK, canvas, numbers, ranked, short
 from relsim_report._layout import positions
 
-_DECADES = 4
+_DECADES = 3
 _ALL_NAMED = 40
 """A larger network has only its worst buses named."""
 
@@ -31,7 +31,7 @@ def network(result: Result) -> Figure | None:
     top = max([*risk.values(), *(estimate.value for estimate in blame.values())])
     least = np.clip(min(risk.values()), top / 10**_DECADES, top / 10)
     colours = ScalarMappable(LogNorm(least, top), RISK)
-    figure, axes = canvas(4.8)
+    figure, axes = canvas(4.4)
     scale = min(1.0, (60 / len(index)) ** 0.3)
     axes.add_collection(LineCollection(list(place[ends]), colors=GREY, linewidths=scale))
     for name, estimate in blame.items():

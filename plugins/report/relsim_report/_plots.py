@@ -59,7 +59,7 @@ def _convergence(result: Result) -> Figure | None:
             [result.samples, final.value, final.std_error],
         ]
     )
-    figure, axes = canvas()
+    figure, axes = canvas(4.4)
     band = np.maximum(value - 1.96 * error, 0), value + 1.96 * error
     axes.fill_between(samples, *band, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(samples, value, color=BLUE)
@@ -71,8 +71,10 @@ def _convergence(result: Result) -> Figure | None:
 
 
 def _worst(table: Breakdown) -> Figure | None:
-    worst = list(ranked(table).items())[:_BARS]
-    if not worst or len(table) < 2:
+    rows = ranked(table)
+    lumped = [f"{label}: {rows.pop(label)}" for label in [*rows] if label.endswith(" or more out")]
+    worst = list(rows.items())[:_BARS]
+    if not worst:
         return None
     value, bars = with_bars([estimate for _, estimate in worst])
     figure, axes = canvas(0.9 + 0.26 * len(worst))
@@ -81,6 +83,8 @@ def _worst(table: Breakdown) -> Figure | None:
     axes.set(xlabel=EENS, ylim=(len(worst) - 0.4, -0.6))
     axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=numbers())
     axes.grid(axis="x", alpha=0.3)
+    if lumped:  # its bar would dwarf the others
+        figure.suptitle(f"Not drawn, {short(lumped[0], 50)}", fontsize=10, **LITERAL)
     return figure
 
 

@@ -1,7 +1,6 @@
 """The command `sweep`."""
 
 import sys
-import tomllib
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ from relsim_framework.cli import (
     JsonFlag,
     StudyLoader,
     WorkersOption,
+    parse_setting,
     print_json,
     print_table,
     progress_bar,
@@ -57,12 +57,8 @@ def sweep_command(
 
 
 def _values(text: str) -> list[Any]:
-    """Read TOML values between commas, with or without brackets. A bare word is text."""
-    try:
-        values: list[Any] = tomllib.loads(f"v = [{text}]")["v"]
-    except (ValueError, RecursionError):
-        words = [word.strip() for word in text.strip("[]").split(",") if word.strip()]
-        return [value for word in words for value in _values(word)] if "," in text else words
+    """Read values between commas, as `--set` reads a list."""
+    values: list[Any] = parse_setting(f"--vary=[{text}]")[1]
     return values[0] if len(values) == 1 and isinstance(values[0], list) else values
 
 
