@@ -1,11 +1,12 @@
 """Indices by bus, area, time, component and contingency: how each is keyed and labelled."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from attrs import frozen
 
 from relsim_framework._arrays import CELLS, HOURS_PER_YEAR, Floats, Ints, ranges
 from relsim_framework._outcomes import Losses
@@ -17,7 +18,8 @@ _ORDER = 3
 _BINS_PER_E_FOLD = 200
 
 
-class Weighted(NamedTuple):
+@frozen(eq=False, slots=False)
+class Weighted:
     """A lot of losses, with each spell's sample weight and weighted addition to each index."""
 
     system: System
@@ -25,6 +27,12 @@ class Weighted(NamedTuple):
     losses: Losses
     factor: Floats
     added: Mapping[str, Floats]
+
+    @cached_property
+    def outages(self) -> tuple[Ints, Ints]:
+        """The spell and column of every component that is out or derated."""
+        count = len(self.system.components)
+        return np.divmod(np.flatnonzero(self.losses.states.values[:, :count] < 1), max(1, count))
 
     def shares(self, spell: Ints, key: Ints, share: Floats | float = 1.0) -> Sums:
         """Give each `key` a `share` of the hours and energy of a `spell`."""
@@ -114,16 +122,9 @@ def _by_month_and_hour(spells: Weighted) -> Sums | None:
     return _by_period(spells, 1, key)
 
 
-def _outages(spells: Weighted) -> tuple[Ints, Ints]:
-    """Return the spell and column of every component that is out or derated."""
-    count = len(spells.system.components)
-    out = spells.losses.states.values[:, :count] < 1
-    return np.divmod(np.flatnonzero(out), max(1, count))
-
-
 def _by_component(spells: Weighted) -> Sums:
     """Share each loss among the components that are out, in proportion to the MW they lack."""
-    system, (spell, column) = spells.system, _outages(spells)
+    system, (spell, column) = spells.system, spells.outages
     size = [
         *system.p_max_mw,
         *(branch.rating_cont_mva or system.total_load_mw.max() for branch in system.branches),
@@ -136,7 +137,7 @@ def _by_component(spells: Weighted) -> Sums:
 
 def _by_contingency(spells: Weighted) -> Sums:
     """Key each set of outages by writing its columns as the digits of one number."""
-    (spell, column), count = _outages(spells), len(spells.losses)
+    (spell, column), count = spells.outages, len(spells.losses)
     order = np.bincount(spell, minlength=count)
     small = order[spell] <= _ORDER
     spell, column = spell[small], column[small]

@@ -11,7 +11,6 @@ from attrs import frozen
 
 from relsim_framework._combining import refusal, unmet
 from relsim_framework._errors import InputError, located, suggest
-from relsim_framework._estimates import BASIS
 from relsim_framework._options import from_table, option, option_fields
 from relsim_framework._plugins import EvaluatorPlugin, ModelPlugin, SamplerPlugin, StrategyPlugin
 from relsim_framework._protocols import Chronological
@@ -195,7 +194,7 @@ def _refusals(
     evaluator: Any, sampler: Any, others: Sequence[Any], stop: Stop, registry: Registry
 ) -> list[str]:
     lacking = [(f"'{registry.name_of(p)}'", need) for p, need in unmet(evaluator, sampler, *others)]
-    of_paths = BASIS.get(stop.index, stop.index) not in ("LOLE", "EENS")
+    of_paths = stop.basis not in ("LOLE", "EENS")
     if of_paths and Chronological not in sampler.provides:
         lacking.append((f"stop.index = {stop.index}", Chronological))
     pair = f"Evaluator '{registry.name_of(evaluator)}' with sampler '{registry.name_of(sampler)}'"

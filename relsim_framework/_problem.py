@@ -27,6 +27,9 @@ class Problem:
     """
 
     def __init__(self, study: Study) -> None:
+        # glibc keeps freed memory up to the largest block that it has seen. After this one, a
+        # chunk's arrays reuse the last one's pages, which saves a quarter of a fast run.
+        np.empty(31 << 20, np.uint8)
         self.study = study
         self.system = study.system
         self.counts: Counter[str] = Counter()

@@ -7,7 +7,7 @@ from typing import Any
 import pluggy
 from attrs import field, frozen
 
-from relsim_framework import _hooks, _plugins, _pool
+from relsim_framework import _hooks, _plugins, _pool, _scaffolding
 from relsim_framework._errors import InputError, suggest
 
 KINDS: dict[str, tuple[str, type | None]] = {
@@ -47,7 +47,8 @@ class Registry:
     def installed(cls) -> "Registry":
         """Load every package in the entry-point group `relsim`."""
         registry, version = cls(), metadata.version(CORE)
-        registry.add(_pool, CORE, version)
+        for module in _pool, _scaffolding:
+            registry.add(module, CORE, version)
         found = [
             (point, *((point.dist.name, point.dist.version) if point.dist else (point.name, "")))
             for point in metadata.entry_points(group="relsim")

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from attrs import field, frozen
 
+from relsim_framework._estimates import BASIS
 from relsim_framework._options import option, option_fields
 from relsim_framework._plugins import (
     EvaluatorPlugin,
@@ -30,6 +31,11 @@ class Stop:
     index: _Index = option("EENS", "The index that `cov` applies to.")
     max_samples: int | None = option(None, "Stop after this many samples.", ge=1)
     max_seconds: float | None = option(None, "Stop after about this long.", gt=0)
+
+    @property
+    def basis(self) -> str:
+        """The tallied index that `index` rests on: LOLE for LOLP, say."""
+        return BASIS.get(self.index, self.index)
 
 
 @frozen(kw_only=True)

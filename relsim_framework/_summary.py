@@ -83,7 +83,7 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
             f"The run stopped at {estimate.cov:.2%} on {stop.index}, short of {stop.cov:.2%}."
         )
     if "_weighted" in tally.counts and hits(tally, stop.index):
-        basis = BASIS.get(stop.index, stop.index)
+        basis = stop.basis
         total, squares = tally.counts[f"_sum {basis}"], tally.counts[f"_squares {basis}"]
         size, share = total**2 / (squares or np.inf), tally.peaks[basis] / total
         diagnostics |= {"effective_sample_size": size, "largest_weight_share": share}

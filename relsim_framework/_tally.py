@@ -40,12 +40,16 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         if self.indices != other.indices:
             raise ValueError(f"cannot merge sums of {self.indices} with {other.indices}")
-        keys = _distinct(np.concatenate([self.keys, other.keys]))[0]
-        total, squares = np.zeros((2, len(self.indices), len(keys)))
-        for part in self, other:
-            place = np.searchsorted(keys, part.keys)
-            total[:, place] += part.total
-            squares[:, place] += part.squares
+        if len(other.keys) > len(self.keys):
+            return other + self
+        keys, total, squares = self.keys, self.total.copy(), self.squares.copy()
+        place = np.searchsorted(keys, other.keys)
+        if len(place) and (new := keys.take(place, mode="clip") != other.keys).any():
+            keys = np.insert(keys, place[new], other.keys[new])
+            total, squares = (np.insert(each, place[new], 0, axis=1) for each in (total, squares))
+            place += np.cumsum(new) - new
+        total[:, place] += other.total
+        squares[:, place] += other.squares
         return Sums(self.indices, keys, total, squares)
 
 

@@ -1,0 +1,1 @@
+"""The modules that `relsim new-plugin` starts a package from."""

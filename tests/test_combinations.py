@@ -1,0 +1,46 @@
+"""Every strategy, sampler and evaluator together: the exact answer, or a reasoned refusal."""
+
+from functools import cache
+from itertools import product
+
+import pytest
+
+from relsim_framework import InputError, Registry, load_study, run
+from relsim_framework._combining import combinations
+from relsim_framework.testing import small_system
+from relsim_framework.testing._bench import exact_indices
+from tests.support import assert_agrees
+
+REGISTRY, SYSTEM = Registry.installed(), small_system()
+LISTED = {(c["strategy"], c["sampler"]): c["evaluators"] for c in combinations(REGISTRY)}
+
+
+@cache
+def exact(evaluator):
+    built = REGISTRY.get("evaluator", evaluator)().build(SYSTEM)
+    indices = exact_indices(SYSTEM, built)
+    # Memory changes how much a state sheds, so that a sum over states gives only the time in loss.
+    return {"LOLE": indices["LOLE"]} if getattr(built, "has_memory", False) else indices
+
+
+@pytest.mark.parametrize(
+    ("strategy", "sampler", "evaluator"),
+    list(product(*(REGISTRY.of_kind(kind) for kind in ("strategy", "sampler", "evaluator")))),
+)
+def test_a_combination_is_right_or_refused(strategy, sampler, evaluator):
+    chosen = {
+        "strategy": strategy,
+        "sampler": sampler,
+        "evaluator": evaluator,
+        "registry": REGISTRY,
+    }
+    if evaluator not in LISTED[strategy, sampler]:
+        with pytest.raises(InputError, match=r"needs .* These would fit: --"):
+            load_study(SYSTEM, **chosen)
+        return
+    result = run(SYSTEM, cov=0.03, seed=1, settings={"stop.max_seconds": 60}, **chosen)
+    for index, value in exact(evaluator).items():
+        if result.samples:
+            assert_agrees(result[index], value, cov=0.05)
+        else:
+            assert result[index].value == pytest.approx(value, rel=1e-5)

@@ -1,0 +1,153 @@
+"""Every built-in passes the conformance kit, and plugins with a known fault fail it."""
+
+import numpy as np
+import pytest
+from attrs import evolve, frozen
+
+from relsim_framework import Chain, Events, Graded, Outcome, Registry, Solvable, Storage, Streams
+from relsim_framework._templates import evaluator, model, sampler, strategy
+from relsim_framework.testing import checks, small_system
+
+OPTIONS = {
+    "ageing": {"health_index": 0.001, "repair_h": 10},
+    "common-mode": {"components": "L*", "failure_rate_per_yr": 20, "repair_h": 8},
+    "gaussian-load": {"sigma": 0.1},
+    "maintenance": {"components": "G*", "start_h": 20, "duration_h": 12},
+    "multi-state": {"capacity_pu": [1, 0.5], "rates_per_yr": [[0, 9], [90, 0]]},
+    "ou-wind": {"components": "G*", "mean": 0.5, "volatility": 0.1, "reversion_per_h": 0.2},
+    "semi-markov": {"up": {"distribution": "weibull", "shape": 2}},
+    "weather": {"normal_h": 200, "adverse_h": 4, "adverse_share": 0.4},
+}
+STORE = Storage(id="S", bus="south", charge_mw=10, discharge_mw=10, energy_mwh=40)
+SYSTEMS = {"storage": evolve(small_system(), storages=[STORE])}
+KINDS = "model", "evaluator", "sampler", "strategy"
+
+
+def every_check():
+    registry = Registry.installed()
+    for kind in KINDS:
+        for name, plugin in registry.of_kind(kind).items():
+            for check in checks(plugin(**OPTIONS.get(name, {})), SYSTEMS.get(name)):
+                yield pytest.param(check, id=f"{name}-{check.__name__}")
+
+
+@pytest.mark.parametrize("check", list(every_check()))
+def test_a_built_in_conforms(check):
+    check()
+
+
+def failures(plugin):
+    found = {}
+    for check in checks(plugin):
+        try:
+            check()
+        except Exception as error:
+            found[check.__name__] = f"{type(error).__name__}: {error}"
+    return found
+
+
+@pytest.mark.parametrize("template", [model, evaluator, sampler, strategy])
+def test_a_template_conforms(template):
+    assert failures(template.Example()) == {}
+
+
+class Altered:
+    """Stands in for an object, but for the methods that it is given."""
+
+    def __init__(self, original, **methods):
+        self.__dict__.update(methods, original=original)
+
+    def __getattr__(self, name):
+        return getattr(self.__dict__["original"], name)
+
+
+def broken(template, method, fault, **declared):
+    """Return the template's plugin, with what `method` returns passed through `fault`."""
+
+    def faulty(self, *arguments):
+        return fault(getattr(template, method)(self, *arguments))
+
+    body = {"__doc__": "Broken.", method: faulty, **declared}
+    return frozen(kw_only=True)(type("Broken", (template,), body))()
+
+
+def with_batch(batch):
+    def replan(plan):
+        return frozen(type("Replanned", (type(plan),), {"batch": batch}))(plan.share)
+
+    return broken(strategy.Example, "learn", replan)
+
+
+def biased(plan, problem, streams, size):
+    return problem.tally(problem.sampler.draw(streams, size), np.full(size, 1.08))
+
+
+def unseeded(plan, problem, streams, size):
+    return problem.tally(problem.sampler.draw(Streams(np.random.default_rng().integers(1e9)), size))
+
+
+def repeated(plan, problem, streams, size):
+    return problem.tally(problem.sampler.draw(streams, size)[np.arange(size) // 10])
+
+
+def with_draw(draw):
+    def redraw(built):
+        return Altered(built, draw=lambda streams, count: draw(built, streams, count))
+
+    return broken(sampler.Example, "build", redraw)
+
+
+def one_stream(built, streams, count):
+    return built.draw(Altered(streams, rng=lambda _: streams.rng("all")), count)
+
+
+def same_numbers(built, streams, count):
+    seed = streams.rng("seed").integers(1e9)
+    return built.draw(Altered(streams, rng=lambda _: np.random.default_rng(seed)), count)
+
+
+def too_narrow(built, streams, count):
+    states = built.draw(streams, count)
+    return evolve(states, values=states.values[:, :-1])
+
+
+def with_outcome(method, change):
+    def rejudge(built):
+        return Altered(built, **{method: lambda states: change(built.grade(states))})
+
+    return broken(evaluator.Example, "build", rejudge)
+
+
+@frozen
+class Backwards:
+    id: str = "G1"
+    columns: tuple = (0,)
+
+    def simulate(self, rng, year, horizon):
+        return Events(np.zeros(2, int), np.array([2.0, 1.0]), np.zeros(2, int), np.zeros(2))
+
+
+UNSTEADY = Chain("G1", (0,), np.array([[1.0], [0]]), 1 - np.eye(2), np.array([0.9, 0.1]))
+FAULTS = {
+    "it is biased": with_batch(biased),
+    "randomness outside its streams": with_batch(unseeded),
+    "its samples are not independent": with_batch(repeated),
+    "components share a random stream": with_draw(one_stream),
+    "with G1 and G2 down is": with_draw(same_numbers),
+    "values have shape": with_draw(too_narrow),
+    "shed_mw has shape": with_outcome("evaluate", lambda found: Outcome(found.shed_mw.sum(axis=1))),
+    "does not mark the losses": with_outcome(
+        "grade", lambda found: evolve(found, stress=found.stress / 2)
+    ),
+    "lacks solve": broken(
+        evaluator.Example, "build", lambda same: same, provides=(Graded, Solvable)
+    ),
+    "events are unsorted": broken(model.Example, "build", lambda _: [Backwards()]),
+    "is not steady": broken(model.Example, "build", lambda _: [UNSTEADY]),
+}
+
+
+@pytest.mark.parametrize("words", FAULTS)
+def test_a_broken_plugin_fails(words):
+    found = failures(FAULTS[words]).values()
+    assert any(each.startswith("AssertionError") and words in each for each in found), found
