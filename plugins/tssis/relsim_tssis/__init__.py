@@ -1,1 +1,12 @@
 """Three-stage sequential importance sampling over a lead time."""
+
+from relsim_framework import StrategyPlugin, hookimpl
+from relsim_tssis._strategy import ThreeStages
+
+__all__: list[str] = []
+
+
+@hookimpl
+def relsim_strategies() -> dict[str, type[StrategyPlugin]]:
+    """Register `tssis`."""
+    return {"tssis": ThreeStages}
