@@ -46,7 +46,7 @@ class Steered:
         self.evaluator = plugin.build(self._derived)
 
     def evaluate(self, states: States, output_mw: Floats) -> Outcome:
-        """Return the verdict when the stores give `output_mw`, (n, stores), or take its negative."""
+        """Return the verdict when the stores give the grid `output_mw`, (n, stores)."""
         return self.evaluator.evaluate(self.states(states, output_mw))
 
     def states(self, states: States, output_mw: Floats) -> States:
