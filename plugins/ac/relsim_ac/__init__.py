@@ -96,8 +96,8 @@ def power_flow(
     Each island's reference bus is at angle 0, and a bus that has no supply is at 0 pu. Raises
     `RunError` if there is no solution. `dispatch` and `reactive_limits` are those of `AcPf`.
     """
-    from relsim_ac._judging import UNSOLVED
     from relsim_ac._pf import PowerFlow, intact
+    from relsim_ac._settling import UNSOLVED
 
     state = intact(system)
     state.values[:, list(system.select([out] if isinstance(out, str) else out))] = 0

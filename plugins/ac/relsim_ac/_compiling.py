@@ -13,6 +13,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "cache": True,
     "error_model": "numpy",
+    "fastmath": {"contract"},
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
@@ -25,4 +26,4 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call, which takes much less time."""
-    return cast("F", njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast("F", njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

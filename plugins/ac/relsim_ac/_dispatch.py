@@ -26,7 +26,7 @@ def totals(buses: Records, island: int) -> Totals:
             load += bus.load.real
             p_set += bus.p_set
             p_max += bus.p_max
-            given += bus.must_take.real + bus.negative_load.real + bus.imported
+            given += bus.must_take.real + bus.negative_load.real + bus.imported + bus.pinned
     return Totals(load, p_set, p_max, load - given)
 
 
@@ -36,7 +36,7 @@ def leave_to_slack(buses: Records, island: int) -> None:
     for index, bus in enumerate(buses):
         if bus.island == island:
             if index != island:
-                bus.must_take += bus.p_plan
+                bus.pinned = bus.p_plan
             bus.p_set, bus.p_max = 0.0, _UNLIMITED * (index == island)
 
 
@@ -61,7 +61,11 @@ def dispatch(buses: Records, island: int, total: Totals, proportional: bool) -> 
                 bus.output = bus.p_set + share * (need - total.p_set)
             else:
                 share, bus.output = 0.0, bus.p_max * (need > 0)
-            given = bus.must_take + bus.negative_load + complex(bus.imported, bus.q_limited)
+            given = (
+                bus.must_take
+                + bus.negative_load
+                + complex(bus.imported + bus.pinned, bus.q_limited)
+            )
             bus.wanted, bus.share, bus.short = given + bus.output - bus.load, share, 0.0
     if lacking > 0:
         _shed(buses, island, lacking, total.load, proportional)
@@ -88,63 +92,3 @@ def _shed(buses: Records, island: int, lacking: float, load: float, proportional
                 lacking -= bus.short
                 load -= bus.short
             bus.wanted += bus.short * per_mw
-
-
-@inner
-def send(buses: Records, links: Records) -> bool:
-    """Send `spare` power over links to the islands that lack it. Say whether any was sent."""
-    sent = False
-    for island, bus in enumerate(buses):
-        while bus.island == island and bus.spare < -1e-7:
-            donor = _nearest_donor(buses, links, island)
-            if donor < 0:
-                break
-            power = _along(buses, links, donor, island, 0.0)
-            power = min(power, buses[donor].spare, 1e-6 - bus.spare)
-            _along(buses, links, donor, island, power)
-            buses[donor].spare -= power
-            bus.spare += power
-            sent = True
-    return sent
-
-
-@inner
-def _nearest_donor(buses: Records, links: Records, island: int) -> int:
-    """Search back from `island` over links with room, marking the way; -1 if none has spare."""
-    for bus in buses:
-        bus.via = -1
-    buses[island].via = len(links)
-    spreading = True
-    while spreading:
-        spreading = False
-        for index, link in enumerate(links):
-            origin, end = buses[link.origin].island, buses[link.end].island
-            if min(origin, end) >= 0 and (buses[origin].via < 0) != (buses[end].via < 0):
-                forward = buses[origin].via < 0
-                giver: int = origin if forward else end
-                if _room(links, index, forward) > 1e-9:
-                    buses[giver].via, spreading = index, True
-                    if buses[giver].spare > 1e-9:
-                        return giver
-    return -1
-
-
-@inner
-def _along(buses: Records, links: Records, donor: int, island: int, power: float) -> float:
-    """Send `power` along the marked way, and return the least room that is left on it."""
-    room = _UNLIMITED
-    while donor != island:
-        index = buses[donor].via
-        link = links[index]
-        forward = buses[link.origin].island == donor
-        link.flow += power if forward else -power
-        room = min(room, _room(links, index, forward))
-        donor = buses[link.end if forward else link.origin].island
-    return room
-
-
-@inner
-def _room(links: Records, index: int, forward: bool) -> float:
-    link = links[index]
-    room: float = link.forward - link.flow if forward else link.backward + link.flow
-    return room

@@ -1,33 +1,33 @@
 """The evaluator `ac-pf`: the compiled power flow, and the last-feasible rule on paths."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
 
-from relsim_ac._judging import SHORT, UNSOLVED, Verdicts, judge
+from relsim_ac import AcPf
+from relsim_ac._judging import Verdicts, judge
 from relsim_ac._network import TOLERANCE_MW, Network
 from relsim_ac._records import Rules, grid_of
+from relsim_ac._settling import SHORT, UNSOLVED
 from relsim_framework import Floats, Ints, Losses, Outcome, Paths, Spells, States, System
 from relsim_framework.restarting import Carried
-
-if TYPE_CHECKING:
-    from relsim_ac import AcPf
 
 
 class PowerFlow:
     """Judges states by their power flow. The carry is the last feasible state and its step."""
 
-    def __init__(self, system: System, options: "AcPf") -> None:
+    def __init__(self, system: System, options: AcPf) -> None:
         self._system, self._network = system, Network.of(system)
-        self._grid = grid_of(self._network, from_midpoint=options.importance == "midpoint")
+        self._grid = grid_of(self._network)
         self._rules = Rules(
             infinite_slack=options.dispatch == "slack",
             proportional=options.sharing == "proportional",
             reactive_limits=options.reactive_limits,
             current_limits=options.branch_limit == "current",
             voltage_control=options.voltage_control,
+            from_midpoint=options.importance == "midpoint",
+            base_mva=system.base_mva,
             least_cut=2 * TOLERANCE_MW / system.base_mva,
         )
         self.has_memory = options.curtailment == "last-feasible"
@@ -85,17 +85,19 @@ class PowerFlow:
                 parts = []
 
     def _judge(self, states: States, *, voltages: bool = False) -> Verdicts:
-        count, buses = len(states), len(self._system.buses)
+        count, buses, table = len(states), len(self._system.buses), self._system.timeline.table
+        fits = states.values.shape == (count, self._system.columns.width)
+        if not fits or (count and not 0 <= states.step.min() <= states.step.max() < len(table)):
+            raise ValueError("these states are not this system's")  # the kernel checks no index
         verdicts = Verdicts(
-            shed=np.empty((count, buses)),
+            shed_mw=np.empty((count, buses)),
             stress=np.empty(count),
             faults=np.empty(count, np.int8),
             voltage=np.empty((count * voltages, buses), complex),
         )
         values = np.require(states.values, float, "CW")
         step: Ints = np.require(states.step, np.int64, "CW")
-        judge(self._grid, self._rules, values, step, self._system.timeline.table, verdicts)
-        verdicts.shed[:] *= self._system.base_mva
+        judge(self._grid, self._rules, values, step, table, verdicts)
         return verdicts
 
     def _going_back(self, states: States, carry: Floats, otherwise: Floats) -> Floats:
@@ -127,6 +129,6 @@ def intact(system: System) -> States:
 
 
 def _outcome(verdicts: Verdicts) -> Outcome:
-    outcome = Outcome(verdicts.shed, tolerance_mw=TOLERANCE_MW)
+    outcome = Outcome(verdicts.shed_mw, tolerance_mw=TOLERANCE_MW)
     failed = (verdicts.faults & UNSOLVED > 0) & outcome.loss
     return evolve(outcome, failed=failed).graded(verdicts.stress)

@@ -15,14 +15,14 @@ _BUS_FIGURES = {
     "shunt": complex,
     "v_min": float,
     "v_max": float,
-    "above": float,  # stress for each pu beyond v_max
-    "below": float,
+    "per_half_band": float,
     "slack": bool,
     "shed_next": int,  # in the k-th record, the bus that is k-th in the order of shedding
     "idle": complex,  # voltages to start from
     "usual": complex,
 }
 _BUS_WORK = {
+    "demand": float,
     "load": complex,  # what is left after any cuts, as are the next two
     "must_take": complex,
     "negative_load": complex,  # as an injection
@@ -46,6 +46,9 @@ _BUS_WORK = {
     "wanted": complex,  # the injection that the dispatch gives
     "share": complex,  # the derivative of `wanted` in the island's need
     "output": float,
+    "pinned": float,  # the output of units that no longer follow the dispatch
+    "waived": bool,  # whether its voltage limits are given up
+    "stranded": bool,  # whether its load counts as lost for a limit that is given up
     "short": float,  # load that is shed for want of capacity
     "cut": float,  # power that is curtailed to keep within limits
     "need": float,  # at a reference: what the island asks of its dispatchable units
@@ -57,6 +60,7 @@ _LINE = {
     **dict.fromkeys(("y_oo", "y_oe", "y_eo", "y_ee"), complex),
     "rating": float,
     "value": float,
+    "waived": bool,
     "t_oe": complex,  # the part of the power into the origin that depends on the other end
     "t_eo": complex,
 }
@@ -83,6 +87,8 @@ class Rules(NamedTuple):
     reactive_limits: bool
     current_limits: bool
     voltage_control: bool
+    from_midpoint: bool
+    base_mva: float
     least_cut: float
     """Any violation costs at least this, so that it counts as a loss."""
 
@@ -97,8 +103,8 @@ class Grid(NamedTuple):
     equations: Equations
 
 
-def grid_of(network: Network, *, from_midpoint: bool) -> Grid:
-    """Lay out `network`. Voltages are graded from their band's midpoint, or else from zero."""
+def grid_of(network: Network) -> Grid:
+    """Lay out `network`."""
     pairs = [(origin, end) for origin, end in network.ends.tolist()]
     equations, slot = equations_on(len(network.load), pairs)
     lines = _records(
@@ -111,7 +117,7 @@ def grid_of(network: Network, *, from_midpoint: bool) -> Grid:
         value=np.nan,
         **dict(zip(("y_oo", "y_oe", "y_eo", "y_ee"), network.admittance.reshape(-1, 4).T)),  # noqa: B905
     )
-    return Grid(_buses(network, from_midpoint), lines, _units(network), _links(network), equations)
+    return Grid(_buses(network), lines, _units(network), _links(network), equations)
 
 
 def _links(network: Network) -> Records:
@@ -127,7 +133,7 @@ def _links(network: Network) -> Records:
     )
 
 
-def _buses(network: Network, from_midpoint: bool) -> Records:
+def _buses(network: Network) -> Records:
     system, half = network.system, (network.v_max - network.v_min) / 2
     idle = np.exp(1j * network.idle_angles())
     return _records(
@@ -137,8 +143,7 @@ def _buses(network: Network, from_midpoint: bool) -> Records:
         shunt=network.shunt,
         v_min=network.v_min,
         v_max=network.v_max,
-        above=1 / np.maximum(half if from_midpoint else network.v_max, 1e-6),
-        below=1 / np.maximum(half if from_midpoint else network.v_min, 1e-6),
+        per_half_band=1 / np.maximum(half, 1e-4),
         slack=[bus.type == "slack" for bus in system.buses],
         shed_next=system.shedding_order,
         idle=idle,

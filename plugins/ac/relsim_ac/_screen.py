@@ -48,7 +48,7 @@ class Screen:
 
     def __init__(self, network: Network, *, current: bool, switch: bool) -> None:
         self._network, self._current, self._switch = network, current, switch
-        self.grid = grid_of(network, from_midpoint=True)
+        self.grid = grid_of(network)
         count, lines = len(network.load), self.grid.lines
         rows = [{bus: bus} for bus in range(count)]
         for origin, end, slot, back in lines[["origin", "end", "slot", "slot_back"]].tolist():

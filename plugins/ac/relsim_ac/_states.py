@@ -45,9 +45,12 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
     for index, bus in enumerate(buses):
         load = bus.peak * (values[first + index] * profiles[bus.profile])
         bus.load, bus.negative_load = (load, 0j) if load.real >= 0 else (0j, -load)
-        bus.must_take, bus.y_shunt, bus.island = 0j, bus.shunt, -1
+        bus.demand, bus.must_take, bus.y_shunt, bus.island = bus.load.real, 0j, bus.shunt, -1
         bus.p_plan = bus.p_set = bus.p_max = bus.q_min = bus.q_max = bus.v_set = 0.0
-        bus.imported = bus.import_max = bus.standing = bus.short = bus.cut = 0.0
+        bus.imported = bus.import_max = bus.standing = bus.short = bus.cut = bus.pinned = 0.0
+        bus.waived = bus.stranded = False
+    for line in grid.lines:
+        line.waived = False
     for link in grid.links:
         if link.forward + link.backward > 0:
             origin, end = buses[link.origin], buses[link.end]
