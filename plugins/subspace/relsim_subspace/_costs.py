@@ -1,0 +1,62 @@
+"""What each piece of a resampled path costs, and how its weight goes into the tally."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from relsim_framework import Floats, Ints, Losses, Paths, Problem, ranges
+
+BASIS = {"EDNS": "EENS", "NEUE": "EENS", "LOLP": "LOLE", "LOLE_DAYS": "LOLE", "LOLD": "LOLF"}
+"""The index whose cost stands for each of the others."""
+
+
+class Pieces(NamedTuple):
+    """A lot of losses, none of which outlasts its period."""
+
+    losses: Losses
+    piece: Ints
+    """For each spell: its path times the number of periods, plus its period."""
+
+    def costs(self, index: str) -> tuple[Ints, Floats]:
+        """Return the pieces that hold a loss, and what each adds to `index`."""
+        losses, first = self.losses, np.flatnonzero(np.diff(self.piece, prepend=-1))
+        if index == "PPC":
+            return self.piece[first], np.ones(len(first))
+        added = np.asarray(losses.entries if index == "LOLF" else losses.duration_h)
+        if index == "EENS":
+            added = added * losses.shed_mw.sum(axis=1)
+        return self.piece[first], np.add.reduceat(added, first)
+
+    def weighted(self, weight: Floats) -> Losses:
+        """Give each spell the `weight` of its piece. Indices of whole paths are then absent."""
+        own = weight[self.piece]
+        return evolve(self.losses, weight=own, entries=own * np.asarray(self.losses.entries))
+
+
+def pieces_of(problem: Problem, paths: Paths, cuts_h: Floats) -> Iterator[Pieces]:
+    """Evaluate `paths`, and cut their losses where periods end.
+
+    A loss that begins at a cut only seems to: what came before belongs to other trajectories.
+    """
+    periods, slack_h = len(cuts_h) - 1, 1e-13 * paths.hours
+    for losses in problem.losses(paths):
+        if periods == 1:
+            yield Pieces(losses, losses.sample)
+            continue
+        began = losses.states.time_h
+        ended = began + losses.duration_h
+        first = np.searchsorted(cuts_h[1:-1], began + slack_h)
+        last = np.maximum(np.searchsorted(cuts_h[1:-1], ended - slack_h), first)
+        spell, period = ranges(first, last - first + 1)
+        start_h = np.maximum(began[spell], cuts_h[period])
+        cut = Losses(
+            losses.sample[spell],
+            evolve(losses.states[spell], time_h=start_h),
+            np.minimum(ended[spell], cuts_h[period + 1]) - start_h,
+            losses.shed_mw[spell],
+            np.asarray(losses.entries)[spell] * (start_h > cuts_h[period] + slack_h),
+            losses.failures,
+        )
+        yield Pieces(cut, cut.sample * periods + period)

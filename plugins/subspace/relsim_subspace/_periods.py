@@ -1,0 +1,64 @@
+"""How long a stretch of a trajectory is resampled as one piece (7.4)."""
+
+from typing import cast
+
+import numpy as np
+
+from relsim_framework import HOURS_PER_YEAR, Following, InputError, Problem, Streams
+from relsim_subspace._costs import pieces_of
+from relsim_subspace._sampler import Resampler, Resampling
+
+_MAX_CELLS = 20_000
+_CROWDED = 20
+"""With more failures than this in a period, that a component fails in it says little."""
+_SPARSE = 2
+"""The failures in a period that is chosen for being short."""
+_PROBE, _RARE = 400, 0.05
+"""Losses are rare if less than this share of so many periods has one."""
+
+
+def choose_period(
+    problem: Problem, given_h: float | None, streams: Streams
+) -> tuple[float, list[str]]:
+    """Return the length of a period, and what the user should be told of the choice."""
+    hours, whole = problem.horizon.hours, _needs_whole_paths(problem)
+    shortest_h = hours * problem.system.timeline.years / _MAX_CELLS
+    if given_h is not None and given_h < hours:
+        if whole:
+            raise InputError(f"{whole} needs whole paths. Leave out strategy.period_h.")
+        if given_h < shortest_h:
+            raise InputError(
+                f"strategy.period_h = {given_h:g} makes over {_MAX_CELLS:,} periods, counting "
+                f"every weather year. Make it at least {np.ceil(shortest_h):g}."
+            )
+    if given_h is not None or whole:
+        return min(given_h or hours, hours), []
+    year_h = hours if hours <= 366 * 24 else HOURS_PER_YEAR
+    sampler = cast("Resampling", problem.sampler).by_period(year_h)
+    failures = sampler.events.sum() / 2 / sampler.periods
+    if failures < _CROWDED or not _rare(problem, sampler, streams):
+        return year_h, []
+    short_h = float(np.ceil(max(year_h * _SPARSE / failures, shortest_h)))
+    if short_h >= year_h:
+        return year_h, []
+    return short_h, [
+        f"Failures are common and losses rare, so periods of {short_h:g} h were resampled by "
+        f"themselves, and PPC and LOLE_DAYS are absent. For whole paths, set strategy.period_h = "
+        f"{hours:g}."
+    ]
+
+
+def _needs_whole_paths(problem: Problem) -> str | None:
+    if isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+        return "an evaluator with memory, as for storage,"
+    index = problem.study.stop.index
+    return f"stop.index = {index}" if index in ("PPC", "LOLE_DAYS") else None
+
+
+def _rare(problem: Problem, sampler: Resampler, streams: Streams) -> bool:
+    hits = pieces = 0
+    while pieces < _PROBE and hits < _RARE * _PROBE:
+        paths = sampler.draw(streams, min(sampler.chunk, -(-_PROBE // (8 * sampler.periods))))
+        hits += sum(len(set(lot.piece)) for lot in pieces_of(problem, paths, sampler.cuts_h))
+        pieces += len(paths) * sampler.periods
+    return hits < _RARE * pieces

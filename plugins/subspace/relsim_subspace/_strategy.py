@@ -1,0 +1,105 @@
+"""The strategy `subspace`. Equation and section numbers are those of Bjerkebaek's thesis."""
+
+from typing import Literal, cast
+
+import numpy as np
+from attrs import frozen
+
+from relsim_framework import (
+    Plan,
+    Problem,
+    StrategyPlugin,
+    Streams,
+    option,
+)
+from relsim_framework.tilting import Law
+from relsim_subspace._costs import BASIS
+from relsim_subspace._learning import Evidence, Pilot, broad, fitted
+from relsim_subspace._periods import choose_period
+from relsim_subspace._plan import Resample
+from relsim_subspace._sampler import Resampler, Resampling
+
+_ENOUGH = 300
+"""Effective losses, short of which learning goes on."""
+_EXPLORING = 0.8
+"""The share of a pilot's later rounds that goes on looking for other ways to fail."""
+
+
+@frozen(kw_only=True)
+class Subspace(StrategyPlugin):
+    """Resample failing trajectories more often. It needs no likelihood, so any model will do."""
+
+    needs = (Resampling,)
+
+    weights: Literal["subspace", "trajectory", "uniform"] = option(
+        "subspace",
+        "What gets a weight of its own. Those of trajectories are refitted to each pool.",
+    )
+    period_h: float | None = option(
+        None, "Resample each such period by itself; by default a year, or less if need be.", gt=0
+    )
+    fit: Literal["index", "loss"] = option(
+        "index", "Favour losses by what they add to `stop.index`, or all alike."
+    )
+    start: Literal["broad", "uniform"] = option(
+        "broad", "Whether the pilot also searches with more failures than the pools have."
+    )
+    pilot: int = option(10_000, "The most resamples in a round of learning.", ge=10)
+    rounds: int = option(5, "The most rounds.", ge=1, le=100)
+    rho: float = option(0.1, "Learning ends when this share of a round has a loss.", gt=0, le=1)
+    parts: int = option(16, "The most groups of losses that get masses of their own.", ge=1, le=100)
+    screening: float = option(
+        0.2, "Tilt only what causes this share of a group's losses.", ge=0, le=1
+    )
+    defensive: float = option(
+        0.2, "The share of resamples that ignores what was learned.", ge=0, lt=1
+    )
+    bootstrap: int = option(2000, "Bootstrap samples of the batches; 0 for none.", ge=0, le=1e5)
+
+    def learn(self, problem: Problem, streams: Streams) -> Plan:
+        """Learn the masses once; they carry over to every batch's pools."""
+        period_h, warnings = choose_period(problem, self.period_h, streams.child("period"))
+        sampler = cast("Resampling", problem.sampler).by_period(period_h)
+        index = BASIS.get(problem.study.stop.index, problem.study.stop.index)
+        target = "PPC" if self.fit == "loss" else index
+        law, rounds = sampler.law, 0
+        if self.weights != "uniform" and sampler.processes:
+            learned, reach, rounds = self._iterate(
+                Pilot(problem, sampler, target, self.pilot), streams
+            )
+            law = self._mixed(sampler, learned, self.defensive, reach)
+            if learned is None:
+                warnings.append("The pilot saw no loss. Raise strategy.pilot or sampler.pool.")
+        return Resample(
+            law=law,
+            period_h=period_h,
+            batch_size=sampler.batch_size,
+            index=index,
+            refit=(target, self.pilot) if self.weights == "trajectory" else None,
+            bootstrap=self.bootstrap,
+            rounds=rounds,
+            warnings=tuple(warnings),
+        )
+
+    def _iterate(self, pilot: Pilot, streams: Streams) -> tuple[Law | None, float, int]:
+        """Do steps 1 to 4 of 7.2.5. Return the law, how far the search reached, and the rounds."""
+        sampler, learned, reach, seen = pilot.sampler, None, 1.0, []
+        for number in range(self.rounds):
+            law = self._mixed(sampler, learned, _EXPLORING if self.defensive else 0, reach)
+            evidence, hit_share = pilot.evidence(streams.child("round", number), law)
+            seen.append(evidence)
+            evidence = Evidence(*map(np.concatenate, zip(*seen, strict=True)))
+            if not len(evidence.value):
+                reach *= 2
+                continue
+            learned = fitted(sampler, evidence, self.parts, self.screening)
+            if hit_share >= self.rho and evidence.value.sum() >= _ENOUGH:
+                break
+        return learned, reach, len(seen)
+
+    def _mixed(self, sampler: Resampler, learned: Law | None, share: float, reach: float) -> Law:
+        """Add a defensive `share`. Its uniform part is what bounds the weights."""
+        rest = sampler.law
+        if self.start == "broad":
+            rest = Law.mixture([rest, broad(sampler, reach, learned)], [0.25, 0.75])
+        return Law.mixture([learned, rest], [1 - share, share]) if learned else rest
