@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from relsim_framework._errors import listing
+from relsim_framework._options import option_fields
 from relsim_framework._registry import Registry
 
 
@@ -23,6 +24,12 @@ def refusal(registry: Registry, who: str, need: type) -> str:
     return f"{who} needs {what[0].lower()}{what[1:]} ({need.__name__}). {remedy}"
 
 
+def _with_inner(strategy: type, registry: Registry) -> list[type]:
+    """Return a strategy, and the one that it wraps by default."""
+    inner = getattr(option_fields(strategy).get("inner"), "default", None)
+    return [strategy, *(each for name, each in registry.of_kind("strategy").items() if name == inner)]
+
+
 def combinations(registry: Registry) -> list[dict[str, Any]]:
     """List, for each strategy and sampler, the evaluators that they work with."""
     return [
@@ -32,7 +39,7 @@ def combinations(registry: Registry) -> list[dict[str, Any]]:
             "evaluators": [
                 name
                 for name, evaluator in registry.of_kind("evaluator").items()
-                if not any(unmet(evaluator, sampler, strategy))
+                if not any(unmet(evaluator, sampler, *_with_inner(strategy, registry)))
             ],
         }
         for strategy_name, strategy in registry.of_kind("strategy").items()

@@ -64,7 +64,7 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
     stop = problem.study.stop
     estimate = precision(tally, plan.known(), stop.index)
     met = estimate and estimate.cov <= stop.cov and not doubt(tally, stop.index)
-    return bool(met) or plan.settled(problem, tally)
+    return bool(met) if (own := plan.settled(problem, tally)) is None else own
 
 
 def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
