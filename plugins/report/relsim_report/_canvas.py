@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -16,7 +17,7 @@ from relsim_framework import Breakdown, Estimate, Floats
 INK, BLUE, GREY = "#1f2933", "#2a6f97", "#b8c0c8"
 RISK = LinearSegmentedColormap.from_list("risk", ["#fddc8a", "#fd8d3c", "#d7191c", "#67001f"])
 EENS = "Energy not served (MWh)"
-LITERAL = {"parse_math": False, "usetex": False}
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which a user's `$` stays a dollar sign."""
 
 

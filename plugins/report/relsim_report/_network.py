@@ -6,6 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from relsim_framework import Floats, Result
 from relsim_report._canvas import EENS, GREY, INK, LITERAL, RISK, canvas, numbers, ranked, short
@@ -38,17 +39,18 @@ def network(result: Result) -> Figure | None:
         if estimate.value >= least:
             line = place[[index[bus] for bus in result.network[name]]].T
             axes.plot(*line, color=colours.to_rgba(np.array(estimate.value)), linewidth=2.5 * scale)
-    axes.scatter(*place.T, s=22 * scale**3, color=GREY, linewidths=0, zorder=3)
+    axes.scatter(place[:, 0], place[:, 1], s=22 * scale**3, color=GREY, linewidths=0, zorder=3)
     values = np.array([*risk.values()])[::-1]
     size = (35 + 130 * np.clip(colours.norm(values), 0, 1) ** 2) * scale**1.5
-    at_risk = place[[index[bus] for bus in reversed(risk)]].T
-    axes.scatter(*at_risk, size, colours.to_rgba(values), edgecolors=INK, linewidths=0.4, zorder=4)
+    x, y = place[[index[bus] for bus in reversed(risk)]].T
+    axes.scatter(x, y, size, colours.to_rgba(values), edgecolors=INK, linewidths=0.4, zorder=4)
 
     named = [*index] if len(index) <= _ALL_NAMED else [*risk][:10]
     _name(axes, {bus: place[index[bus]] for bus in named}, np.ptp(place, axis=0), scale)
     axes.set_axis_off()
     axes.margins(0.07)
     bar = figure.colorbar(colours, ax=axes, location="bottom", shrink=0.8, aspect=35, label=EENS)
+    bar.locator = LogLocator(subs=(1,) if top > 100 * least else (1, 2, 5))
     bar.formatter = numbers()
     bar.minorticks_off()
     return figure

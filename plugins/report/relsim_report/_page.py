@@ -25,14 +25,17 @@ _MEANINGS = {
     "LOLE_DAYS": "Expected days with a loss",
 }
 _SECTIONS = {
-    "convergence": ("Convergence", "The estimate and its 95% interval as the samples grew."),
+    "convergence": (
+        "Convergence",
+        "The estimate as the samples grew, give or take two standard errors.",
+    ),
     "levels": ("Levels", "How the probability falls from each level of stress to the next."),
     "network": (
         "Network",
         "A bus is coloured by the energy that it loses, and a branch by the losses put down to its "
         "outages. Grey is none, or too little to show. Positions are schematic.",
     ),
-    "bus": ("Buses", "Where the most load is shed. The study's sharing rule decides ties."),
+    "bus": ("Buses", "Where load is shed. If it could be anywhere, the sharing rule decides."),
     "area": ("Areas", "Energy not served in each area."),
     "component": (
         "Components",

@@ -60,7 +60,7 @@ def _convergence(result: Result) -> Figure | None:
         ]
     )
     figure, axes = canvas(4.4)
-    band = np.maximum(value - 1.96 * error, 0), value + 1.96 * error
+    band = np.maximum(value - 2 * error, 0), value + 2 * error
     axes.fill_between(samples, *band, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(samples, value, color=BLUE)
     axes.axhline(final.value, color=INK, linewidth=0.8, linestyle=":")
@@ -143,6 +143,8 @@ def curve(key: str, index: str, points: Sequence[tuple[Any, Estimate]]) -> Figur
     if not numeric:
         axes.set_xticks(place, [short(value, 16) for value in values], **LITERAL)
         axes.margins(x=0.2)
+    else:
+        axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=numbers())
     if 0 < 20 * height.min() < height.max():
         axes.set_yscale("log")
     axes.yaxis.set_major_formatter(numbers())
