@@ -2,13 +2,22 @@
 
 from collections.abc import Callable
 
+from relsim_cross_entropy._dangerous_search import DangerousEvent, DangerousEvents, find_dangerous
 from relsim_cross_entropy._strategy import CrossEntropy
 from relsim_framework import StrategyPlugin, hookimpl
 
-__all__: list[str] = []
+__all__ = ["DangerousEvent", "DangerousEvents", "find_dangerous"]
 
 
 @hookimpl
 def relsim_strategies() -> dict[str, type[StrategyPlugin]]:
     """Register the strategy."""
     return {"cross-entropy": CrossEntropy}
+
+
+@hookimpl
+def relsim_commands() -> dict[str, Callable[..., None]]:
+    """Register the command."""
+    from relsim_cross_entropy._dangerous import dangerous
+
+    return {"dangerous": dangerous}

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 from attrs import frozen
+from relsim_montecarlo.weighting import Learner, tilted
 
 from relsim_framework import Problem, option
 from relsim_framework.tilting import Law
-from relsim_montecarlo.weighting import Learner, tilted
 
 
 @frozen(kw_only=True)

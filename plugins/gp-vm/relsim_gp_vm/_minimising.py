@@ -6,10 +6,10 @@ there, the search descends from the cross-entropy fit.
 """
 
 import numpy as np
+from relsim_montecarlo.weighting import Fit
 
 from relsim_framework import Floats
 from relsim_framework.tilting import Law
-from relsim_montecarlo.weighting import Fit
 
 _FAR = 25.0
 """No step is longer than this, in logs or in standard deviations."""

@@ -1,10 +1,10 @@
 """The strategy `gp-vm` (Yan, Ding, Bie and Wang)."""
 
 from attrs import frozen
+from relsim_montecarlo.weighting import Fit, Learner
 
 from relsim_framework.tilting import Law
 from relsim_gp_vm._minimising import minimised
-from relsim_montecarlo.weighting import Fit, Learner
 
 _PRIOR_SAMPLES = 20.0
 """In the safe form, the cross-entropy fit holds each part back as this many samples would."""

@@ -6,8 +6,8 @@ from attrs import evolve
 from relsim_framework import Bools, Ints, Problem, Samples, States
 from relsim_montecarlo._ladder import Ladder
 
-_FEW_UNITS, _SOME_UNITS = 3, 8
-"""A cut names its units if they are few. They are looked for only if at most some are out."""
+_FEW_UNITS = 10
+"""A cut names its units only if at most this many were out."""
 
 
 def cuts_of(
@@ -30,8 +30,9 @@ def cuts_of(
 
     trial.reduce(kept, kept & network)
     units = kept & ~network
-    trial.reduce(kept, units & (units.sum(axis=1, keepdims=True) <= _SOME_UNITS))
-    kept &= network | ((kept & ~network).sum(axis=1, keepdims=True) <= _FEW_UNITS)
+    few = units.sum(axis=1, keepdims=True) <= _FEW_UNITS
+    trial.reduce(kept, units & few)
+    kept &= network | few
     left = happened & kept[:, trial.variable]
     left = np.unique(np.vstack([left, left & ladder.network[outages]]), axis=0)
     return [tuple(sorted(outages[row].tolist())) for row in left if row.any()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from relsim_framework import Bools, Floats, Problem
 from relsim_framework.tilting import Law
+from relsim_montecarlo._places import Places
 
 _DIVERGENCES = np.array([0, 0.5, 1.5, 3, 5, 8, 12, 18, 26, 38, 55, 80])
 """Of the rungs from the nominal law. The usual samples of each have a chance near exp(-that)."""
@@ -19,9 +20,10 @@ class Ladder:
     close to the best product law for a generation system, and has one parameter at any size.
     """
 
-    def __init__(self, problem: Problem, nominal: Law) -> None:
+    def __init__(self, problem: Problem, nominal: Law, rng: np.random.Generator) -> None:
         system, kinds = problem.system, nominal.parameters
         self.nominal, self.hours = nominal, problem.horizon.hours
+        self.places = Places(system, kinds, rng)
         size_mw = np.zeros(system.columns.width)
         size_mw[system.columns.generators] = system.p_max_mw
         size_mw[system.columns.buses] = np.abs(system.p_peak_mw)
@@ -57,8 +59,8 @@ class Ladder:
         supply = self.nominal.with_values(self.rungs(depth * np.array([0.3, 0.7, 1.1])))
         return Law.mixture([self.nominal, supply, self.searching(depth)], [0.2, 0.3, 0.5])
 
-    def searching(self, divergence: float) -> Law:
-        """Mix laws in which any few components fail, with and without a shortage of supply."""
+    def searching(self, divergence: float, places: int = 24) -> Law:
+        """Mix laws in which a few components fail anywhere, or many in one of some `places`."""
         nominal, network = self.nominal.values, self.network
         many = max(3.0, 0.8 * np.sqrt(network.sum()))
         values = [self._balanced(nominal, self.possible, count) for count in (2, 5)]
@@ -66,7 +68,11 @@ class Ladder:
         if network.any():
             values += [self._balanced(nominal, network, count) for count in (many / 2, many, many)]
             values += [self._balanced(self.rungs([divergence / 4, divergence]), network, 2)]
-        return self.nominal.with_values(np.vstack(values)).floored(self.nominal)
+        laws = [self.nominal.with_values(np.vstack(values))]
+        if network.any():
+            wanted = self.places.chances(places) * self.possible
+            laws.append(self.nominal.with_values(self._raised(nominal + 0 * wanted, wanted)))
+        return Law.mixture(laws, [1] * len(laws)).floored(self.nominal)
 
     def chances(self, values: Floats) -> Floats:
         """Return the chance that a sample holds each category, or at least one of each jump."""
@@ -126,4 +132,4 @@ class Ladder:
 
 def broadened(problem: Problem, nominal: Law) -> Law:
     """Return a mixture that reaches far in every direction. `nominal` is one of its parts."""
-    return Ladder(problem, nominal).broad()
+    return Ladder(problem, nominal, np.random.default_rng(0)).broad()

@@ -90,7 +90,7 @@ class Learner(StrategyPlugin):
         index = problem.study.stop.index
         pilot = Pilot(problem, sampler, streams, _BASIS.get(index, index))
         count = self.pilot or int(np.clip(25 * len(sampler.law.parameters.by_id), 200, 4000))
-        ladder = Ladder(problem, sampler.law)
+        ladder = Ladder(problem, sampler.law, streams.rng("places"))
         method = self._safe if self.form == "safe" else self._plain
         fit, levels, settled = method(pilot, ladder, start, count)
         share = 0.1 * (self.form == "safe") if self.defensive is None else self.defensive

@@ -24,7 +24,9 @@ _COMMON = 0.02
 """Losses this likely need no search: what the pilot has not met cannot add much to them."""
 _MOST_PARTS, _NEW_PARTS, _PROBES = 500, 100, 10
 _STEPS = np.array([0, 0.15, 0.5, 1])
-_HEAVIEST = 12
+_HEAVIEST, _PLACES = 12, 96
+_EVEN = 0.05
+"""No sample of the last round may make more than this share of its estimate."""
 _STARVED = 12
 """A way to fail is starved if its samples weigh this many times the average."""
 _SETTLED = 2e-3
@@ -47,14 +49,16 @@ class Modes:
     def grow(self, rounds: int) -> bool:
         """Search and refit until nothing new turns up. Return whether that came about."""
         self._refit(self.law, np.zeros(1, np.int64))
+        quiet = 0
         for _ in range(rounds):
-            size = self.pilot.evidence.effective_size if self.pilot.evidence else 0.0
-            if self.pilot.depth > -np.log(_COMMON):
-                self._note(self.pilot.lots(self.ladder.searching(self.pilot.depth), self.count))
+            if rare := self.pilot.depth > -np.log(_COMMON):
+                searching = self.ladder.searching(self.pilot.depth, _PLACES)
+                self._note(self.pilot.lots(searching, self.count))
             found = self._probe(self._candidates(network=True) + self._candidates(network=False))
             heaviest = self._note(self.pilot.lots(self._exploring(), self.count), _HEAVIEST)
             self._refit(self.law, np.arange(len(self.cuts)))
-            if found < _SETTLED and heaviest < 0.02 and size > 20:
+            quiet = quiet + 1 if found < _SETTLED else 0
+            if quiet > rare and heaviest < _EVEN:
                 return True
         return False
 
@@ -80,19 +84,20 @@ class Modes:
         return float(np.exp(logs.max() - np.logaddexp.reduce(logs))) if len(logs) else 1.0
 
     def _candidates(self, *, network: bool) -> list[_Cut]:
-        """List the likeliest untried cuts that could matter: of the network alone, or the others.
+        """List the untried cuts that could add most variance: of the network alone, or the others.
 
         The latter are many, so those that the mixture already draws often are passed over.
         """
-        chances, depth, wanted = self.ladder.chances(self.law.values), self.pilot.depth, []
+        chances, depth, harm = self.ladder.chances(self.law.values), self.pilot.depth, {}
         for cut, log_chance in self._waiting.items():
             most = np.exp(min(log_chance + depth, 0))
             if cut in self._tried or most < _NEGLIGIBLE or self._of_network(cut) != network:
                 continue
-            if network or self.law.shares @ chances[:, cut].prod(axis=1) < most / _STARVED:
-                wanted.append(cut)
+            weight = most / (self.law.shares @ chances[:, cut].prod(axis=1))
+            if network or weight > _STARVED:
+                harm[cut] = most * weight
         room = min(_NEW_PARTS if network else _NEW_PARTS // 3, _MOST_PARTS - len(self.cuts))
-        return sorted(wanted, key=self._waiting.__getitem__, reverse=True)[: max(room, 0)]
+        return sorted(harm, key=harm.__getitem__, reverse=True)[: max(room, 0)]
 
     def _of_network(self, cut: _Cut) -> bool:
         return bool(self.ladder.network[list(cut)].all())

@@ -25,8 +25,8 @@ def screened(
     noise = _variance(centre, change, totals, *evidence.totals(weight**2))
     threshold = 1 + 1.5 * np.log(len(ladder.nominal.parameters) + 1)
     kept = 1 - (threshold * noise / np.maximum(change**2, 1e-100)) ** 2
-    law = centre.with_values(centre.values + change * kept.clip(0))
-    return law.floored(ladder.nominal), kept > 0
+    law = centre.with_values(centre.values + change * kept.clip(0)).floored(ladder.nominal)
+    return law.with_values(ladder.forcing(law.values, cuts)).floored(ladder.nominal), kept > 0
 
 
 def _best_rung(ladder: Ladder, totals: Floats, cuts: Sequence[Sequence[int]]) -> Floats:

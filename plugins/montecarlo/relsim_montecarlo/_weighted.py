@@ -62,6 +62,11 @@ class WeightedPlan(Plan):
         """The samples in a batch."""
         return self.size or super().batch_size
 
+    @property
+    def min_samples(self) -> int:
+        """A good law makes most terms alike, and a few hundred of them hide the odd ones."""
+        return 2000
+
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         """Draw, evaluate and weight `size` samples."""
         sampler, tally = cast("Tiltable", problem.sampler), Tally()
@@ -89,6 +94,11 @@ class WeightedPlan(Plan):
 @frozen(eq=False)
 class SteadyPlan(WeightedPlan):
     """Weights each spell of a path by the ratio of the two steady states."""
+
+    @property
+    def min_samples(self) -> int:
+        """Each path is already a mean over many independent stretches."""
+        return 0
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         """Draw, evaluate and weight `size` paths."""
