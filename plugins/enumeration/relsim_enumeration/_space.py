@@ -3,7 +3,16 @@
 import numpy as np
 
 from relsim_capacity import Period
-from relsim_framework import Chain, Floats, Following, InputError, Ints, Problem, listing
+from relsim_framework import (
+    Chain,
+    Chronological,
+    Floats,
+    Following,
+    InputError,
+    Ints,
+    Problem,
+    listing,
+)
 
 
 class Space:
@@ -57,10 +66,11 @@ class Space:
 
 
 def _chains(problem: Problem) -> list[Chain]:
-    if isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+    on_paths = Chronological in problem.study.sampler.provides
+    if on_paths and isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
         raise InputError(
             "enumeration cannot follow a loss that depends on the past, as with storage. Use "
-            "--strategy crude, or an evaluator without memory."
+            "--strategy crude or, without storage, --sampler snapshot."
         )
     if others := [process.id for process in problem.processes if not isinstance(process, Chain)]:
         raise InputError(

@@ -8,7 +8,16 @@ from attrs import frozen
 from relsim_enumeration._ledger import Ledger
 from relsim_enumeration._ranking import Ranking
 from relsim_enumeration._space import Space
-from relsim_framework import Answer, Estimate, InputError, Problem, StrategyPlugin, Streams, option
+from relsim_framework import (
+    Answer,
+    Estimate,
+    InputError,
+    Instantaneous,
+    Problem,
+    StrategyPlugin,
+    Streams,
+    option,
+)
 
 _FEWEST_EVALUATIONS = 4096
 """They cost little, and settle a small system to many digits."""
@@ -19,6 +28,8 @@ _MOST_CELLS = 5e7
 @frozen(kw_only=True)
 class Enumeration(StrategyPlugin):
     """Evaluate the likeliest states, with bounds on those that are left out."""
+
+    prefers = (Instantaneous,)
 
     order: int | None = option(
         None, "Visit every state in which at most this many components have changed.", ge=0

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from relsim_framework import (
     Answer,
+    Chronological,
     EvaluatorPlugin,
     Following,
     InputError,
@@ -25,7 +26,6 @@ from relsim_montecarlo.weighting import WeightedPlan, broadened
 from relsim_multilevel._increments import Excess
 from relsim_multilevel._plan import TwoLevels
 
-_FEWEST_SAMPLES = 4096
 _NOTHING_ADDED = "The pilot found no state in which the network adds to the generation deficit."
 
 
@@ -53,7 +53,6 @@ class Multilevel(StrategyPlugin):
         pilot.evaluate(_deratings(problem))
         excess.seen, before = False, problem.counts["evaluations"]
         values = {index: estimate.value for index, estimate in exact.items()}
-        fewest = min(_FEWEST_SAMPLES, problem.sampler.chunk)
         try:
             plan = self.inner.learn(pilot, streams)
         except InputError:
@@ -61,10 +60,10 @@ class Multilevel(StrategyPlugin):
             if excess.seen or not searched or not isinstance(problem.sampler, Tiltable):
                 raise
             broad = WeightedPlan(broadened(problem, problem.sampler.law))
-            return TwoLevels(broad, plugin, values, fewest, (_NOTHING_ADDED,))
+            return TwoLevels(broad, plugin, values, (_NOTHING_ADDED,))
         if not isinstance(plan, Plan) or plan.known():
             raise InputError("strategy.inner must be a plain sampling strategy, such as crude.")
-        return TwoLevels(plan, plugin, values, fewest)
+        return TwoLevels(plan, plugin, values)
 
 
 def _exact_level(problem: Problem) -> EvaluatorPlugin:
@@ -78,10 +77,11 @@ def _exact_level(problem: Problem) -> EvaluatorPlugin:
 
 
 def _refuse_whole_paths(problem: Problem) -> None:
-    if isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+    on_paths = Chronological in problem.study.sampler.provides
+    if on_paths and isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
         raise InputError(
             "multilevel has no exact level for a loss that depends on the past, as with storage. "
-            "Use --strategy crude, or an evaluator without memory."
+            "Use --strategy crude or, without storage, --sampler snapshot."
         )
     if (index := problem.study.stop.index) in ("PPC", "LOLE_DAYS"):
         raise InputError(f"multilevel has no exact level for {index}. Use --strategy crude.")
