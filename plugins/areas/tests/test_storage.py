@@ -1,0 +1,257 @@
+import numpy as np
+import pytest
+from attrs import evolve, frozen
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from relsim_areas._plugins import Transport
+
+from relsim_framework import (
+    Branch,
+    Bus,
+    EvaluatorPlugin,
+    Generator,
+    InputError,
+    Outcome,
+    Problem,
+    States,
+    Storage,
+    System,
+    load_study,
+    run,
+)
+from tests.small_grids import grid, losses, totals
+from tests.support import assert_agrees
+
+
+@frozen
+class Stranger(EvaluatorPlugin):
+    """A third party's evaluator, with no capabilities. It ignores the network unless `routed`."""
+
+    routed: bool = False
+
+    def build(self, system):
+        def pooled(_, states):
+            load = system.load_mw(states)
+            short = (load.sum(axis=1) - system.capacity_mw(states).sum(axis=1)).clip(0)
+            return Outcome(load.clip(0) * (short / load.clip(0).sum(axis=1).clip(1e-9))[:, None])
+
+        evaluate = Transport().build(system).evaluate if self.routed else pooled
+        return type("Plain", (), {"evaluate": evaluate})()
+
+
+EVALUATORS = pytest.mark.parametrize(
+    "evaluator", ["capacity", "transport", "dc-opf", Stranger()], ids=str
+)
+
+
+def store(id="S", bus="A", **fields):
+    return Storage(
+        id=id, bus=bus, **{"charge_mw": 10, "discharge_mw": 10, "energy_mwh": 20} | fields
+    )
+
+
+def town(load, *stores, step_h=1.0, **series):
+    """A firm 100 MW unit, and a load in MW."""
+    return System(
+        buses=[Bus(id="A", p_peak_mw=1)],
+        generators=[Generator(id="G", bus="A", p_max_mw=100)],
+        storages=stores,
+        series={"load": load, **series},
+        step_h=step_h,
+    )
+
+
+def unserved(system, evaluator, *tables):
+    """Return the MWh not served in each hour."""
+    models = [{"name": "storage", **table} for table in tables]
+    choices = {"stop.max_samples": 2, "output.by": ["hour"]}
+    hours = run(system, evaluator=evaluator, models=models, settings=choices).breakdowns.get(
+        "hour", {}
+    )
+    found = [hours.get(str(hour + 1)) for hour in range(int(system.hours))]
+    return pytest.approx([each["EENS"].value if each else 0 for each in found], abs=1e-5)
+
+
+FULL = {"initial_charge": 1}
+WORKED = {
+    "starts empty": (town([105, 92, 105, 105], store()), {}, [5, 0, 0, 2]),
+    "starts as told": (town([112, 108, 108], store()), {"initial_charge": 0.75}, [2, 3, 8]),
+    "power limits": (town([50, 130, 130], store(charge_mw=7, discharge_mw=4)), {}, [0, 26, 27]),
+    "efficiencies": (
+        town([90, 110], store(charge_efficiency=0.9, discharge_efficiency=0.5)),
+        {},
+        [0, 5.5],
+    ),
+    "whole units": (
+        town([95, 101, 110], store(charge_efficiency=0.9, discharge_efficiency=0.9)),
+        {"unit_mw": 1, "unit_mwh": 1},
+        [0, 0, 8],  # 4.5 MWh is kept as 5; giving 1 takes 2; the 3 left give 2
+    ),
+    "self-discharge": (town([100, 110], store(carryover_per_h=0.5)), FULL, [0, 5]),
+    "tops itself up": (
+        town([50] * 9 + [120], store(carryover_per_h=0.5, discharge_mw=20)),
+        {},
+        [0] * 9 + [10.01953125],
+    ),
+    "half-hour steps": (town([90, 100, 110, 110], store(), step_h=0.5), {}, [0, 5]),
+    "the longest discharges first": (
+        town([110, 120], store("short", energy_mwh=10), store("long")),
+        FULL,
+        [0, 0],
+    ),
+    "the shortest charges first": (
+        town([90, 120], store("charged"), store("empty")),
+        {"components": ["charged"], "initial_charge": 0.5},
+        [0, 0],
+    ),
+    "no store charges another": (
+        town([100, 120], store("charged"), store("empty")),
+        {"components": ["charged"], **FULL},
+        [0, 10],
+    ),
+    "inflow is kept, but not the grid's surplus": (
+        town([50, 120], store(inflow_mw=4, withdrawal_mw=0)),
+        {},
+        [0, 12],
+    ),
+    "inflow beyond the injection limit is kept": (
+        town([120] * 3, store(inflow_mw=9, injection_mw=6, profile="rain"), rain=[1, 0, 0]),
+        {},
+        [14, 17, 20],
+    ),
+    "a shrinking reservoir spills": (
+        town([100, 100, 110], store(), level=[1, 0.2, 1]),
+        {"profiles": {"energy_mwh": "level"}, **FULL},
+        [0, 0, 6],
+    ),
+    "load is borrowed and paid back": (town([108, 95, 95, 100], store(payback_h=2)), {}, [0] * 4),
+    "a debt falls due": (town([108, 97, 98, 50], store(payback_h=2)), {}, [0, 0, 3, 0]),
+    "a debt is lost at the end": (town([100, 108, 97], store(payback_h=9)), {}, [0, 0, 5]),
+    "a debt bears interest": (
+        town([104, 100, 100], store(payback_h=1, carryover_per_h=1.5)),
+        {},
+        [0, 6, 0],
+    ),
+    "stores give before loans, and are refilled after them": (
+        town([112, 95, 110, 100], store(energy_mwh=10), store("loan", payback_h=1)),
+        FULL,
+        [0, 0, 0, 7],
+    ),
+}
+
+
+@EVALUATORS
+@pytest.mark.parametrize("name", WORKED)
+def test_worked_examples(name, evaluator):
+    system, table, expected = WORKED[name]
+    assert expected == unserved(system, evaluator, table)
+
+
+def test_a_later_table_overrides_only_what_it_sets():
+    system = town([130, 130], store("S", discharge_mw=30), store("T", discharge_mw=30))
+    tables = FULL, {"components": ["T"], "initial_charge": 0.25}, {"unit_mw": 1}
+    assert unserved(system, "capacity", *tables) == [5, 30]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 4), st.booleans())
+def test_probing_an_evaluator_gives_the_compiled_dispatch(seed, stores, routed):
+    system = grid(seed, stores=stores)
+    models = [{"name": "storage", "initial_charge": 0.37}]
+    fast = "transport" if routed else {"name": "capacity", "sharing": "proportional"}
+    found = [totals(losses(system, evaluator=e, models=models)) for e in (fast, Stranger(routed))]
+    assert found[0] == pytest.approx(found[1], abs=1e-4)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_a_store_never_adds_to_the_shedding_of_a_dc_network(seed):
+    system = grid(4 * seed, stores=2, links=False)
+    having, lacking = (
+        np.atleast_2d(totals(losses(each, evaluator="dc-opf")))[:, 1:].sum(axis=1)
+        for each in (system, evolve(system, storages=()))
+    )
+    assert (having <= lacking + 1e-6).all()
+
+
+def test_a_store_relieves_a_meshed_network_with_no_more_than_it_must():
+    """Line AB carries 2/3 of what A sends to B, and 1/3 of what it sends to C."""
+    ratings = {"AB": 20, "AC": None, "BC": None}
+    system = System(
+        buses=[Bus(id="A"), Bus(id="B"), Bus(id="C", p_peak_mw=1)],
+        generators=[Generator(id="G", bus="A", p_max_mw=500)],
+        branches=[
+            Branch(id=ends, from_bus=ends[0], to_bus=ends[1], x_pu=0.1, rating_cont_mva=mva)
+            for ends, mva in ratings.items()
+        ],
+        storages=[store(bus="B")],
+        series={"load": [48, 66, 66, 66]},
+    )
+    # It can take 6 MW in the first hour. Each MW that it gives then serves 2 MW at C.
+    assert unserved(system, "dc-opf") == [0, 0, 0, 6]
+
+
+@EVALUATORS
+def test_an_outage_in_continuous_time_outlasts_a_battery_as_theory_says(evaluator):
+    """With instant recharging, each outage sheds what lies beyond the battery's 5 hours."""
+    system = System(
+        buses=[Bus(id="A", p_peak_mw=1)],
+        generators=[Generator(id="G", bus="A", p_max_mw=1e6, mttf_h=1e9, mttr_h=20)],
+        storages=[store(energy_mwh=5)],
+    )
+    choices = {"sampler.out": ["G"], "sampler.hours": 300, "stop.max_samples": 4000}
+    result = run(
+        system,
+        evaluator=evaluator,
+        models=[{"name": "storage", **FULL}],
+        settings=choices,
+        cov=0,
+        seed=1,
+    )
+    assert_agrees(result["EENS"], 20 * np.exp(-5 / 20), cov=0.025)
+
+
+def test_an_event_that_changes_nothing_changes_no_dispatch():
+    system = town([90, 108, 108, 95, 112], store(carryover_per_h=0.9), store("loan", payback_h=1))
+    flicker = Generator(id="nothing", bus="A", p_max_mw=0, mttf_h=0.2, mttr_h=0.2)
+    noisy = evolve(system, generators=(*system.generators, flicker))
+    plain, cut = (totals(losses(each, evaluator="capacity")) for each in (system, noisy))
+    assert plain.min() > 0
+    assert cut == pytest.approx(plain)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"sampler": "snapshot"},
+        *(
+            {"strategy": name}
+            for name in ("outage-table", "enumeration", "splitting", "multilevel")
+        ),
+    ],
+    ids=str,
+)
+def test_a_method_that_would_overlook_the_storage_is_refused(choice):
+    with pytest.raises(InputError):
+        run(grid(0, stores=1), evaluator="capacity", settings={"stop.max_samples": 9}, **choice)
+
+
+def test_a_single_state_is_refused():
+    problem = Problem(load_study(town([90, 110], store()), evaluator="capacity"))
+    with pytest.raises(InputError, match="depends on the past"):
+        problem.evaluate(States.of(np.ones((1, 3))))
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"components": ["G"]}, "names no store"),
+        ({"initial_charge": 50}, "at most 1"),
+        ({"profiles": {"energy": "load"}}, "Did you mean 'energy_mwh'"),
+        ({"profiles": {"energy_mwh": "lod"}}, "Did you mean 'load'"),
+        ({"profiles": {"payback_h": "load"}}, "has no payback_h"),
+        ({"profiles": {"charge_efficiency": "load"}}, "out of its range"),
+    ],
+)
+def test_bad_settings_are_named(table, message):
+    with pytest.raises(InputError, match=message):
+        unserved(town([90, 110], store()), "capacity", table)

@@ -1,0 +1,111 @@
+"""Random small systems and paths on them, for checking one evaluator against another."""
+
+import numpy as np
+
+from relsim_framework import (
+    Branch,
+    Bus,
+    Generator,
+    Link,
+    Losses,
+    Problem,
+    Storage,
+    Streams,
+    System,
+    load_study,
+)
+
+STEPS = 30
+
+
+def grid(seed, *, buses=4, stores=0, links=True):
+    rng = np.random.default_rng(seed)
+
+    def size(most):
+        return float(rng.uniform(0.1, 1) * most)
+
+    def bus():
+        return str(rng.integers(buses))
+
+    series = {name: rng.uniform(0.3, 1, (2, STEPS)) for name in ("load", "other", "line")}
+    series |= {name: rng.uniform(-0.2, 1, (2, STEPS)).clip(0) for name in ("sun", "wind")}
+    nodes = [
+        Bus(
+            id=str(n),
+            p_peak_mw=rng.choice(
+                [size(40), 30, 0, -5] if n else [30], p=[0.5, 0.2, 0.2, 0.1] if n else None
+            ),
+            profile=[None, "other", "sun"][rng.integers(3)],
+            curtailment_cost=size(9),
+        )
+        for n in range(buses)
+    ]
+    units = [
+        Generator(
+            id=f"G{n}", bus=bus(), p_max_mw=size(36), profile=profile, mttf_h=size(40) + 5, mttr_h=3
+        )
+        for n, profile in enumerate([None] * buses + ["sun", "wind"])
+    ]
+    edges = [
+        {
+            "id": f"L{n}",
+            "from_bus": str(ends[0]),
+            "to_bus": str(ends[1]),
+            "failure_rate_per_yr": 200,
+            "repair_h": 3,
+        }
+        for n in range(2 * buses - 2)
+        for ends in [rng.choice(buses, 2, replace=False)]
+    ]
+    count = len(edges) // 2 if links else len(edges)
+    return System(
+        buses=nodes,
+        generators=units,
+        branches=[
+            Branch(**edge, x_pu=size(1), rating_cont_mva=size(25) if n else None)
+            for n, edge in enumerate(edges[:count])
+        ],
+        links=[
+            Link(**edge, forward_mw=size(20), backward_mw=size(20), forward_profile="line")
+            for edge in edges[count:]
+        ],
+        storages=[
+            Storage(
+                id=f"S{n}",
+                bus=bus(),
+                charge_mw=size(15),
+                discharge_mw=size(15),
+                energy_mwh=size(30),
+                charge_efficiency=0.5 + size(0.5),
+                discharge_efficiency=0.5 + size(0.5),
+                mttf_h=30,
+                mttr_h=2,
+                **[
+                    {},
+                    {"inflow_mw": size(8), "profile": "wind", "injection_mw": size(12)},
+                    {"payback_h": 3, "carryover_per_h": 1.02},
+                    {"carryover_per_h": 0.97, "withdrawal_mw": size(10)},
+                ][(seed + n) % 4],
+            )
+            for n in range(stores)
+        ],
+        series=series,
+    )
+
+
+def losses(system, count=12, **choices):
+    """Return the losses of the same paths, whatever the evaluator. They outlast the series."""
+    settings = {"sampler.hours": 1.5 * STEPS + 0.4}
+    problem = Problem(load_study(system, settings=settings, **choices))
+    lots = list(problem.losses(problem.sampler.draw(Streams(1), count)))
+    return Losses.joined(lots) if lots else None
+
+
+def totals(found, count=12):
+    """Return each path's hours of loss, and its unserved energy at each bus."""
+    if found is None or not len(found):
+        return 0.0
+    table = np.zeros((count, 1 + found.shed_mw.shape[1]))
+    each = np.column_stack([np.ones(len(found)), found.shed_mw]) * found.duration_h[:, None]
+    np.add.at(table, found.sample, each)
+    return table
