@@ -26,6 +26,7 @@ from relsim_montecarlo.weighting import WeightedPlan, broadened
 from relsim_multilevel._increments import Excess
 from relsim_multilevel._plan import TwoLevels
 
+_NOT_PLAIN = "strategy.inner must be a plain sampling strategy, such as crude."
 _NOTHING_ADDED = "The pilot found no state in which the network adds to the generation deficit."
 
 
@@ -36,6 +37,10 @@ class Multilevel(StrategyPlugin):
     prefers = (Instantaneous,)
 
     inner: StrategyPlugin = option("cross-entropy", "The strategy that samples the increment.")
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.inner, Multilevel):
+            raise InputError(_NOT_PLAIN)
 
     def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
         """Solve the exact level, and let the inner strategy learn where the levels differ."""
@@ -62,7 +67,7 @@ class Multilevel(StrategyPlugin):
             broad = WeightedPlan(broadened(problem, problem.sampler.law))
             return TwoLevels(broad, plugin, values, (_NOTHING_ADDED,))
         if not isinstance(plan, Plan) or plan.known():
-            raise InputError("strategy.inner must be a plain sampling strategy, such as crude.")
+            raise InputError(_NOT_PLAIN)
         return TwoLevels(plan, plugin, values)
 
 

@@ -96,7 +96,7 @@ class ThreeStages(StrategyPlugin):
         if losses.hits < n2 and self.form == "plain":
             raise InputError(
                 f"the second stage found {losses.hits:,} of its {n2:,} losses in {losses.paths:,} "
-                'paths. Raise strategy.n or strategy.max_evaluations, or set strategy.form = "safe".'
+                'paths. Raise strategy.n, n1 or max_evaluations, or set strategy.form = "safe".'
             )
         return losses
 
