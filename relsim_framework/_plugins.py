@@ -101,6 +101,11 @@ class Plan(ABC):
         return 1 << 17
 
     @property
+    def min_samples(self) -> int:
+        """The fewest samples whose standard error can be trusted."""
+        return 0
+
+    @property
     def independent(self) -> bool:
         """Whether the samples within a batch are independent. If not, errors come from batches."""
         return True
@@ -113,12 +118,9 @@ class Plan(ABC):
         """Return exact parts of LOLE, EENS and LOLF, to which the sampled means are added."""
         return {}
 
-    def settled(self, problem: "Problem", tally: Tally) -> bool | None:
-        """Overrule the stopping rule, or return `None` to leave it be.
-
-        True stops the run, on a bound of the plan's own that `review` gives. False keeps it going.
-        """
-        return None
+    def settled(self, problem: "Problem", tally: Tally) -> bool:
+        """Whether a bound of its own, which `review` gives, meets the target with few hits."""
+        return False
 
     def review(self, problem: "Problem", tally: Tally) -> Answer:
         """Return diagnostics and warnings on the finished run, and any estimates of its own."""

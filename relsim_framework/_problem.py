@@ -38,6 +38,12 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.study,)
 
+    def __copy__(self) -> "Problem":
+        """Return a twin that shares the counts and whatever has been built."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     @cached_property
     def horizon(self) -> Horizon:
         """The period of the study, and how it begins."""

@@ -51,6 +51,8 @@ def record(
         counts[f"_hits {index}"] = float(np.count_nonzero(sizes[row]))
         counts[f"_sum {index}"] = float(sizes[row].sum())
         counts[f"_squares {index}"] = float(squares[row, 0])
+        if weight is not None and losses.weight is None:
+            counts[f"_nominal {index}"] = float(table[row] ** 2 @ (1 / factor[firsts].clip(1e-300)))
         peaks[index] = float(sizes[row].max(initial=0))
     if weight is not None or losses.weight is not None:
         counts["_weighted"] = 1

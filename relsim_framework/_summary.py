@@ -46,11 +46,13 @@ def hits(tally: Tally, index: str) -> int:
     return int(tally.counts.get(f"_hits {BASIS.get(index, index)}", 0))
 
 
-def doubt(tally: Tally, index: str) -> str | None:
+def doubt(plan: Plan, tally: Tally, index: str) -> str | None:
     """Say why the standard error of `index` cannot be trusted yet, if it cannot."""
     basis = BASIS.get(index, index)
     if hits(tally, index) < _MIN_HITS:
         return f"only {hits(tally, index)} samples added to it"
+    if tally.samples < plan.min_samples:
+        return f"this method needs at least {plan.min_samples:,} samples"
     if tally.units < _MIN_UNITS:
         return f"it rests on only {tally.units} independent batches"
     share = tally.peaks[basis] ** 2 / (tally.counts[f"_squares {basis}"] or np.inf)
@@ -63,8 +65,8 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
     """Whether the target is met, by an error that can be trusted."""
     stop = problem.study.stop
     estimate = precision(tally, plan.known(), stop.index)
-    met = estimate and estimate.cov <= stop.cov and not doubt(tally, stop.index)
-    return bool(met) if (own := plan.settled(problem, tally)) is None else own
+    met = estimate and estimate.cov <= stop.cov and not doubt(plan, tally, stop.index)
+    return bool(met or (tally.samples >= plan.min_samples and plan.settled(problem, tally)))
 
 
 def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
@@ -76,7 +78,7 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
     if not hits(tally, "LOLE") and not plan.known():
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
-    elif not settled and (reason := doubt(tally, stop.index)):
+    elif not settled and (reason := doubt(plan, tally, stop.index)):
         warnings.append(f"The error of {stop.index} is unreliable: {reason}. Sample for longer.")
     elif estimate and stop.cov and not done:
         warnings.append(
@@ -87,6 +89,10 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         total, squares = tally.counts[f"_sum {basis}"], tally.counts[f"_squares {basis}"]
         size, share = total**2 / (squares or np.inf), tally.peaks[basis] / total
         diagnostics |= {"effective_sample_size": size, "largest_weight_share": share}
+        nominal, own = tally.counts.get(f"_nominal {basis}"), indices.get(basis)
+        if nominal and own and own.std_error and not plan.known():
+            variance = nominal / tally.samples - own.value**2  # of one unweighted sample
+            diagnostics["crude_samples"] = max(variance, 0) / own.std_error**2
         if not settled and (size < _MIN_HITS / 2 or share > 0.05):
             warnings.append(
                 f"The weights are degenerate: {size:.0f} effective samples, one of which makes "
