@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relsim_formats._limits import MAX_CELLS
 from relsim_framework import Floats
 
 _MAX_TOKENS = 500
+_MAX_ITEMS = 100_000
 _TOKEN = re.compile(
     r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S)"
 )
@@ -87,7 +87,7 @@ class Expression:
         if not self._take(":"):
             return first
         low, high = _scalar(first), _scalar(self._sum())
-        if not abs(high - low) < MAX_CELLS // 100:
+        if not abs(high - low) < _MAX_ITEMS:
             raise UnreadableError("the range is too long")
         return low + np.arange(np.floor(high - low) + 1)[None]
 
@@ -152,8 +152,8 @@ class Expression:
         while not self._take("]"):
             items.append(self._range())
             self._take(",")
-            if len(items[-1]) != len(items[0]) or sum(each.size for each in items) > MAX_CELLS:
-                raise UnreadableError("the items in square brackets do not fit together")
+            if len(items[-1]) != len(items[0]) or sum(each.size for each in items) > _MAX_ITEMS:
+                raise UnreadableError("the items in square brackets are too many, or do not fit")
         self._in_list.pop()
         return np.hstack(items) if items else np.zeros((0, 0))
 

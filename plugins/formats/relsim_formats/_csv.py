@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from relsim_formats._grid import HEADER_WITHIN, Grid, Knows, header_of
 from relsim_formats._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, at_most
-from relsim_formats._table import HEADER_WITHIN, Grid, Knows, header_of
 from relsim_framework import InputError, located, read_text
 
 SUFFIXES = ".csv", ".tsv", ".txt"
@@ -21,6 +21,8 @@ def read_csv(path: Path, knows: Knows) -> Grid:
     with located(path):
         at_most(MAX_ROWS, text.count("\n"), "rows")
         at_most(MAX_CELLS, max(map(text.count, "\t;,")), "cells")
+        first_line = text[:_HEAD].partition("\n")[0]
+        at_most(MAX_COLUMNS, max(map(first_line.count, "\t;,")), "columns")
         separator = max("\t;,", key=lambda each: _fit(text[:_HEAD], each, knows))
         rows = dict(_rows(text, separator))
     return Grid(str(path), list(rows.values()), list(rows), separator)

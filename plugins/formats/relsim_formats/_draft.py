@@ -43,8 +43,10 @@ class Draft:
         self.series: dict[str, Floats] = {}
         self.left_out: dict[str, frozenset[str]] = {}
         """The buses of each component that is left out, by its id."""
-        self.firm: set[str] = set()
-        """The components that the file says never fail."""
+        self.with_outage_data: set[str] = set()
+        """The components of which it is said how often they fail, even if that is never."""
+        self.may_be_firm: set[str] = set()
+        """Those whose outage data was left empty on purpose, which needs no note."""
         self._notes = Notes()
 
     def add(self, element: Bus | Component) -> None:

@@ -8,7 +8,8 @@ from attrs import NOTHING, fields_dict
 
 from relsim_formats import _outages
 from relsim_formats._draft import ENDS, Draft
-from relsim_formats._table import Knows, Row, Table, among
+from relsim_formats._grid import Knows, among
+from relsim_formats._table import Row, Table
 from relsim_formats._text import key
 from relsim_framework import Bus, InputError
 
@@ -37,6 +38,7 @@ def add_elements(
         if field.default is NOTHING:
             table.need(name)
     _check_unread(draft, table, columns, kind)
+    has_failures = any(name in table for name in _outages.FAILING)
     seen: dict[str, Row] = {}
     for row in table:
         if (first := seen.setdefault(row.text("id"), row)) is not row:
@@ -46,12 +48,12 @@ def add_elements(
             continue
         with row:
             element = kind(**fixed, **_values(draft, row, fields))
-            if kind is not Bus:
-                element = _outages.outage_in(row, mttr_h).on(element)
-                # Here an empty cell under such a column says that it never fails.
-                if any(name in table for name in _outages.FAILING):
-                    draft.firm.add(element.id)
-            draft.add(element)
+            if kind is Bus:
+                draft.add(element)
+                continue
+            _outages.add_with_outage(draft, element, row, mttr_h)
+            if has_failures and not (row.has("mttr_h") or row.has("repair_h")):
+                draft.may_be_firm.add(element.id)
 
 
 def _columns(kind: type) -> list[str]:

@@ -13,8 +13,8 @@ from typing import Any
 import openpyxl
 
 from relsim_formats._files import read_bytes
+from relsim_formats._grid import Grid
 from relsim_formats._limits import MAX_CELLS, MAX_ROWS, at_most, check_bytes
-from relsim_formats._table import Grid
 from relsim_framework import InputError, located
 
 _MAX_PARTS = 2_000

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relsim_formats._csv import SUFFIXES, read_csv
+from relsim_formats._grid import Grid, Knows, header_of
 from relsim_formats._limits import MAX_BYTES
-from relsim_formats._table import Grid, Knows, Table, header_of
+from relsim_formats._table import Table
 from relsim_formats._text import key
 from relsim_framework import InputError
 

@@ -10,10 +10,12 @@ from attrs import evolve, frozen
 
 from relsim_formats._draft import Draft
 from relsim_formats._files import entries, read_table
-from relsim_formats._outages import ALIASES, outage_in
+from relsim_formats._grid import among
+from relsim_formats._outages import ALIASES, add_with_outage
+from relsim_formats._profiles import Profiles
 from relsim_formats._reader import Reader
-from relsim_formats._series import add_profile, steps_of
-from relsim_formats._table import Row, Table, among
+from relsim_formats._series import steps_of
+from relsim_formats._table import Row, Table
 from relsim_formats._text import key
 from relsim_framework import Branch, Bus, Generator, InputError, Ints, Link, Storage
 
@@ -51,13 +53,13 @@ class RtsGmlc(Reader):
             row.table.alias(ALIASES)
             row.table.need("mttf_h")
             with row:
-                draft.add(outage_in(row).on(_unit(row, stores, draft)))
+                add_with_outage(draft, _unit(row, stores, draft), row)
         for name, make in ("branch.csv", _branch), ("dc_branch.csv", _link):
             for row in _rows(folder, name, optional=make is _link):
                 with row:
                     draft.add(make(row, draft))
         _add_series(draft, folder, {row.text("Storage"): unit for unit, row in stores.items()})
-        draft.firm |= set(draft.components)
+        draft.with_outage_data |= set(draft.components)
         draft.note("Reserves, scheduled maintenance and transient outages are not modelled")
         return draft
 
@@ -188,4 +190,4 @@ def _follow(draft: Draft, name: str, parameter: str, values_mw: np.ndarray) -> N
         raise InputError(f"there is no area or unit '{name}'.")
     for each in followers:
         draft.replace(evolve(each, profile=series))
-    add_profile(draft, series, "mw", values_mw, is_used=True)
+    Profiles(draft).add(series, "mw", values_mw)

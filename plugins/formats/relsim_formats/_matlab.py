@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from relsim_formats._arithmetic import Expression, UnreadableError
-from relsim_formats._limits import MAX_DEPTH, MAX_STATEMENTS
+from relsim_formats._limits import MAX_CELLS, MAX_DEPTH, MAX_STATEMENTS
 from relsim_framework import Floats, InputError
 
 _CONTINUED = "\v"  # stands for "..." and its line end: a space that counts as a line
@@ -30,6 +30,7 @@ class Script:
         self.prefix = "mpc."
         self._wanted, self._constants = wanted, constants
         self._strings: list[str] = []
+        self._assigned = 0
         statements = _statements(_NOT_CODE.sub(self._masked, _without_block_comments(text)))
         for count, (line, statement) in enumerate(statements):
             if count == MAX_STATEMENTS:
@@ -64,6 +65,9 @@ class Script:
         elif assignment := _ASSIGNMENT.fullmatch(statement):
             line += _line_ends(statement[: assignment.start(3)])
             self._assign(assignment[1], assignment[2], assignment[3], line)
+            self._assigned += np.size(self.numbers.get(assignment[1], ()))
+            if self._assigned > 5 * MAX_CELLS:
+                raise UnreadableError(f"over {5 * MAX_CELLS:,} numbers have been assigned")
         elif statement not in ("end", "endfunction"):
             raise UnreadableError("it is not an assignment")
 
@@ -105,6 +109,8 @@ class Script:
         for text in body.split("\n"):
             for row in text.split(";"):
                 if cells := row.replace(",", " ").split():
+                    if (len(rows) + 1) * len(cells) > MAX_CELLS:
+                        raise UnreadableError(f"it has more than {MAX_CELLS:,} numbers")
                     rows.append(self._row(cells, line))
                     lines.append(line)
                     if len(cells) != len(rows[0]):

@@ -8,11 +8,12 @@ from attrs import evolve, frozen
 
 from relsim_formats._draft import Draft
 from relsim_formats._files import WORKBOOKS, Sheet, only, sheets_of
+from relsim_formats._grid import among
 from relsim_formats._mpc import COLUMNS, Case, Matrix, draft_of
 from relsim_formats._outages import apply_outages, is_outage_column
+from relsim_formats._profiles import add_loads
 from relsim_formats._reader import Reader
-from relsim_formats._series import add_loads
-from relsim_formats._table import Table, among
+from relsim_formats._table import Table
 from relsim_formats._text import key
 from relsim_framework import HOURS_PER_YEAR, InputError, Ints, option
 
@@ -63,7 +64,7 @@ class MatpowerTables(Reader):
         if unread := [sheet.name for sheet in sheets if sheet not in found.values()]:
             draft.note("These tables are not read", *unread)
         if "outagedata" in found:
-            draft.firm |= apply_outages(draft, found["outagedata"].table(is_outage_column))
+            apply_outages(draft, found["outagedata"].table(is_outage_column))
         if "loaddata" in found:
             states = _state_by_hour(found["opstates"].table(among("month", "day", "hour")))
             _add_loads(draft, found["loaddata"].table(among("bus no", "demand")), states)

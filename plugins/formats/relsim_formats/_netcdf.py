@@ -1,11 +1,11 @@
 """The tables in a netCDF file that PyPSA wrote, read as the HDF5 file that it is."""
 
+import io
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -18,11 +18,10 @@ from relsim_framework import InputError
 _MAX_VARIABLES = 5_000
 
 
-def tables_in(path: Path, lists: Sequence[str]) -> dict[str, Callable[[], Table]]:
+def tables_in(data: bytes, lists: Sequence[str]) -> dict[str, Callable[[], Table]]:
     """Return the tables under the names that they have in a folder of CSV files."""
     try:
-        check_bytes(path.stat().st_size)
-        with h5py.File(path, "r") as file:
+        with h5py.File(io.BytesIO(data), "r") as file:
             at_most(_MAX_VARIABLES, len(file), "variables")
             return _tables(_variables(file), lists)
     except InputError:

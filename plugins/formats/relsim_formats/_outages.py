@@ -1,5 +1,6 @@
 """Outage data, in whichever terms it is given: beside a component, or in a table of its own."""
 
+import math
 from collections import defaultdict
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeVar
@@ -7,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 from attrs import evolve
 
 from relsim_formats._draft import Draft
-from relsim_formats._table import Row, Table, among
+from relsim_formats._grid import among
+from relsim_formats._table import Row, Table
 from relsim_formats._text import spelt_as_in
 from relsim_framework import HOURS_PER_YEAR, Branch, Component, Generator, Link, suggest
 
@@ -43,13 +45,9 @@ class Outage(NamedTuple):
         return evolve(component, **changes)
 
 
-def outage_in(row: Row, usual_mttr_h: float | None = None) -> Outage:
+def _outage_in(row: Row, usual_mttr_h: float | None = None) -> Outage:
     """Read any two of a time to failure or rate, a repair time, and a forced outage rate."""
-    given = {name: value for name in COLUMNS if (value := row.optional(name)) is not None}
-    for name, value in given.items():
-        if value < 0 or (name == "for_pu" and value >= 1):
-            bounds = "a fraction from 0 to below 1" if name == "for_pu" else "at least 0"
-            raise row.error(name, f"this must be {bounds}, not {value:g}.")
+    given = _given(row)
     mttf, rate, share = map(given.get, FAILING)
     mttr = given.get("mttr_h") or given.get("repair_h") or None
     if mttf == 0 and mttr:
@@ -76,14 +74,31 @@ def outage_in(row: Row, usual_mttr_h: float | None = None) -> Outage:
     return Outage(mttf, rate or (HOURS_PER_YEAR / mttf if mttf else 0.0), mttr)
 
 
-def beside(row: Row, component: C) -> C:
-    """Return the component with any outage data that a user added to another program's table."""
+def _given(row: Row) -> dict[str, float]:
+    given = {name: row.number(name) for name in COLUMNS if row.has(name)}
+    if given.get("mttf_h") == math.inf:
+        del given["mttf_h"]
+    for name, value in given.items():
+        if not 0 <= value < (1 if name == "for_pu" else math.inf):
+            bounds = "a fraction from 0 to below 1" if name == "for_pu" else "finite and at least 0"
+            raise row.error(name, f"this must be {bounds}, not {value:g}.")
+    return given
+
+
+def add_with_outage(
+    draft: Draft, component: Component, row: Row, usual_mttr_h: float | None = None
+) -> None:
+    """Add a component with whatever outage data its row holds."""
     row.table.alias({name: ALIASES[name] for name in COLUMNS if name in ALIASES})
-    return outage_in(row).on(component) if any(map(row.has, COLUMNS)) else component
+    if any(map(row.has, COLUMNS)):
+        component = _outage_in(row, usual_mttr_h).on(component)
+    draft.add(component)
+    if any(map(row.has, FAILING)):
+        draft.with_outage_data.add(component.id)
 
 
-def apply_outages(draft: Draft, table: Table) -> set[str]:
-    """Give components the data of the last row that selects them. Return their ids."""
+def apply_outages(draft: Draft, table: Table) -> None:
+    """Give components the data of the last row that selects them."""
     table.alias(ALIASES | {"id": ["component"]})
     table.alias({"failure_rate_per_yr": ["lambda"], "repair_h": ["r"]})
     if not any(name in table for name in FAILING):
@@ -94,17 +109,18 @@ def apply_outages(draft: Draft, table: Table) -> set[str]:
         draft.note("These columns of the outage table are not used", *map(table.title, unread))
     between = _by_ends(draft, [row for row in table if not row.has("id") and row.has("from_bus")])
     named: dict[tuple[str, str], Row] = {}
-    covered: set[str] = set()
     for row in table:
         with row:
-            outage = outage_in(row)
+            if not any(map(row.has, FAILING)):
+                name = next(name for name in FAILING if name in table)
+                raise row.error(name, "say how often it fails. A failure rate of 0 means never.")
+            outage = _outage_in(row)
             selector = row.text("id", ""), row.text("unit_type", "")
             if any(selector) and (first := named.setdefault(selector, row)) is not row:
                 raise row.error("id", f"row {first.label} has data for the same. Remove one.")
             for name in between[row.index] if row.index in between else _selected(draft, row):
                 draft.replace(outage.on(draft.components[name]))
-                covered.add(name)
-    return covered
+                draft.with_outage_data.add(name)
 
 
 def _selected(draft: Draft, row: Row) -> list[str]:

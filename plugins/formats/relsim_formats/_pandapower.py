@@ -94,7 +94,7 @@ def _draft(tables: Mapping[str, Table | None], net: Mapping[str, Any], name: str
     add_units(network)
     add_loads(network)
     add_branches(network, base_mva, hz)
-    if unread := network.unread():
+    if unread := network.unread() + ["profiles"] * ("profiles" in net):
         draft.note("These tables are not modelled", *unread)
     return draft
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from relsim_formats._draft import Draft
-from relsim_formats._outages import beside
+from relsim_formats._outages import add_with_outage
 from relsim_formats._table import Row, Table
 from relsim_framework import Bus, Component, InputError
 
@@ -48,7 +48,7 @@ class Net:
 
     def add(self, component: Component, row: Row) -> None:
         """Add a component, with any outage data in its row."""
-        self.draft.add(beside(row, component))
+        add_with_outage(self.draft, component, row)
 
     def kv(self, bus: str) -> float:
         """Return a bus's nominal voltage."""

@@ -6,7 +6,8 @@ from math import prod
 
 import numpy as np
 
-from relsim_formats._table import Row, Table, among
+from relsim_formats._grid import among
+from relsim_formats._table import Row, Table
 from relsim_formats._text import key
 from relsim_framework import Floats
 

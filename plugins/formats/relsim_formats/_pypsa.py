@@ -8,11 +8,12 @@ from typing import Any
 from attrs import frozen
 
 from relsim_formats._draft import Draft
-from relsim_formats._files import Sheet, sheets_of
+from relsim_formats._files import Sheet, read_bytes, sheets_of
+from relsim_formats._grid import among
 from relsim_formats._pypsa_network import Network, Tables
 from relsim_formats._pypsa_parts import add_parts
 from relsim_formats._reader import Reader
-from relsim_formats._table import Table, among, table_of
+from relsim_formats._table import Table, table_of
 from relsim_framework import InputError, System, located
 
 _LISTS = (
@@ -44,8 +45,9 @@ class Pypsa(Reader):
             raise InputError(f"{path}: PyPSA's HDF5 files hold pickles. Use export_to_netcdf.")
         from relsim_formats._netcdf import tables_in
 
+        data = read_bytes(path)
         with located(path):
-            return _draft(tables_in(path, _LISTS), path.stem)
+            return _draft(tables_in(data, _LISTS), path.stem)
 
 
 def from_pypsa(network: Any, **options: Any) -> System:

@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from relsim_formats._draft import Draft
-from relsim_formats._outages import beside
-from relsim_formats._series import profile_of, steps_of
+from relsim_formats._outages import add_with_outage
+from relsim_formats._profiles import profile_of
+from relsim_formats._series import steps_of
 from relsim_formats._table import Row, Table
 from relsim_formats._text import key, text_of
 from relsim_framework import Bus, Component, Floats, InputError
@@ -27,6 +28,7 @@ class Network:
         self.draft, self._tables = draft, tables
         self._read: set[str] = set(_OF_NO_EFFECT)
         self.table = cache(self._table)
+        self._is_solved = cache(lambda table, name: any(row.number(name, 0.0) for row in table))
         self._other_buses: set[str] = set()
         self._columns: dict[str, dict[str, int]] = {}
         self._steps = self._set_clock()
@@ -59,16 +61,16 @@ class Network:
 
     def add(self, component: Component, row: Row) -> None:
         """Add a component, with any outage data in its row."""
-        self.draft.add(beside(row, component))
+        add_with_outage(self.draft, component, row)
 
     def nominal(self, row: Row, column: str) -> float:
         """Return a size; for what is extendable, the optimised one."""
         if not row.flag(f"{column}_extendable", default=False):
             return row.number(column, 0.0)
-        built = row.number(f"{column}_opt", 0.0)
-        taken = "their optimised size" if built else "their present size, having no optimised one"
+        solved = self._is_solved(row.table, f"{column}_opt")
+        taken = "their optimised size" if solved else "their present size, having no optimised one"
         self.draft.note(f"These extendable components have {taken}", row.text("name"))
-        return built or row.number(column, 0.0)
+        return row.number(f"{column}_opt" if solved else column, 0.0)
 
     def varying(self, kind: str, row: Row, attribute: str) -> Floats | None:
         """Return an attribute's value at each snapshot, if it has a series."""

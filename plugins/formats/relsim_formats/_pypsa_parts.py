@@ -9,9 +9,10 @@ from typing import Any
 from attrs import evolve
 
 from relsim_formats._files import read_table
+from relsim_formats._grid import among
+from relsim_formats._profiles import add_loads
 from relsim_formats._pypsa_network import Network
-from relsim_formats._series import add_loads
-from relsim_formats._table import Row, among
+from relsim_formats._table import Row
 from relsim_formats._text import key
 from relsim_framework import Branch, Floats, Generator, Link, Storage
 
@@ -96,6 +97,9 @@ def _add_branch(
     net: Network, row: Row, name: str, buses: list[str], values: dict[str, Any]
 ) -> None:
     rating = values.pop("s_nom") * row.number("s_max_pu", 1.0)
+    if not rating and row.flag("s_nom_extendable", default=False):
+        net.draft.leave_out(name, *buses, why="Not built, and left out")
+        return
     if not rating:
         net.draft.note("With an s_nom of 0, these are taken to have no limit", name)
     if row.number("g", 0.0):

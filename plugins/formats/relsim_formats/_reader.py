@@ -8,9 +8,9 @@ from attrs import frozen
 from relsim_formats._draft import Draft
 from relsim_formats._files import read_table
 from relsim_formats._outages import Outage, apply_outages, is_outage_column
-from relsim_formats._series import apply_series, match_profiles, series_columns
+from relsim_formats._profiles import match_profiles
+from relsim_formats._series import apply_series, series_columns
 from relsim_framework import (
-    HOURS_PER_YEAR,
     Branch,
     Generator,
     InputError,
@@ -20,6 +20,12 @@ from relsim_framework import (
     located,
     option,
 )
+
+_NONE = (
+    "There is no outage data, so nothing fails unless a model says so. Set system.outages, or "
+    "system.generator_mttf_h and system.generator_mttr_h"
+)
+_SOME = "These have no outage data, and never fail unless a model says so"
 
 
 @frozen(kw_only=True)
@@ -57,32 +63,38 @@ class Reader(ReaderPlugin):
         """Add the side tables and the defaults."""
         if self.series:
             apply_series(draft, read_table(Path(self.series), series_columns(draft)))
-        covered = set()
         if self.outages:
-            covered = apply_outages(draft, read_table(Path(self.outages), is_outage_column))
+            apply_outages(draft, read_table(Path(self.outages), is_outage_column))
         with located(place):
             match_profiles(draft)
-            self._fill(draft, covered)
+            _note_lacking(draft, self._fill(draft))
             return draft.system()
 
-    def _fill(self, draft: Draft, covered: set[str]) -> None:
+    def _fill(self, draft: Draft) -> list[str]:
+        """Apply the defaults, and return the components that still have no outage data."""
         lacking = []
         for each in list(draft.components.values()):
-            if each.failure_rate_per_h or each.id in covered or each.id in draft.firm:
+            if each.id in draft.with_outage_data:
                 continue
-            own_h = each.repair_h if isinstance(each, Branch | Link) else each.mttr_h
             if isinstance(each, Generator) and self.generator_mttf_h:
-                outage = Outage(self.generator_mttf_h, mttr_h=own_h or self.generator_mttr_h)
+                outage = Outage(self.generator_mttf_h, mttr_h=each.mttr_h or self.generator_mttr_h)
             elif isinstance(each, Branch | Link) and (rate := self.branch_failure_rate_per_yr):
-                outage = Outage(HOURS_PER_YEAR / rate, rate, own_h or self.branch_repair_h)
+                outage = Outage(rate_per_yr=rate, mttr_h=each.repair_h or self.branch_repair_h)
             else:
                 lacking.append(each.id)
                 continue
             draft.replace(outage.on(each))
-        if lacking and len(lacking) == len(draft.components):
-            draft.note(
-                "There is no outage data, so nothing fails unless a model says so. Set "
-                "system.outages, or system.generator_mttf_h and system.generator_mttr_h"
-            )
-        elif lacking:
-            draft.note("These have no outage data, and never fail unless a model says so", *lacking)
+        return lacking
+
+
+def _note_lacking(draft: Draft, lacking: list[str]) -> None:
+    # Converted tables keep their source's notes. These two are made anew, as data is filled in.
+    kept = draft.settings.get("notes", [])
+    draft.settings["notes"] = [note for note in kept if not note.startswith((_NONE, _SOME))]
+    if lacking and len(lacking) == len(draft.components) and not draft.settings.get("models"):
+        draft.note(_NONE)
+        return
+    if draft.settings["notes"] == kept:
+        lacking = [name for name in lacking if name not in draft.may_be_firm]
+    if lacking:
+        draft.note(_SOME, *lacking)

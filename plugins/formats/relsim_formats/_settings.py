@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from relsim_formats._files import parse_json
+from relsim_formats._grid import among
 from relsim_formats._limits import MAX_DEPTH
-from relsim_formats._table import Row, Table, among
+from relsim_formats._table import Row, Table
 from relsim_formats._text import key
 from relsim_formats._times import lone_moment
 from relsim_framework import InputError, System, suggest

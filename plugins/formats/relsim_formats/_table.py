@@ -1,53 +1,27 @@
 """A table of cells under a header, whose every complaint names the file, row and column."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from relsim_formats._grid import Grid, Knows, header_of
 from relsim_formats._limits import MAX_ELEMENTS
 from relsim_formats._numerals import number_of, role_of
 from relsim_formats._text import is_total, key, text_of
 from relsim_framework import Floats, InputError, listing
 
-Knows: TypeAlias = Callable[[str], bool]
-"""Says whether a cell is the name of a column; the header is the row with the most of them."""
-HEADER_WITHIN = 50
+_UNITS = "mw", "mwh", "mva", "mvar", "kv", "h", "pu"
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off"), False
 )
 
 
-class Grid(NamedTuple):
-    """The rows of a file or sheet that are not empty. An empty cell is ""."""
-
-    place: str
-    rows: list[list[Any]]
-    labels: Sequence[Any]
-    """Each row's number."""
-    separator: str = ""
-    """Empty unless it is a text file."""
-
-
-class PlacedError(InputError):
+class _PlacedError(InputError):
     """An error whose message already says where it is."""
-
-
-def among(*names: str) -> Knows:
-    """Return a test for these names of columns."""
-    keys = set(map(key, names))
-    return lambda cell: key(cell) in keys
-
-
-def header_of(rows: Sequence[Sequence[Any]], knows: Knows) -> tuple[int, int]:
-    """Return how many known names the best row has, and its position."""
-    scores = [
-        sum(isinstance(cell, str) and knows(cell) for cell in row) for row in rows[:HEADER_WITHIN]
-    ]
-    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
 class Table:
@@ -68,6 +42,8 @@ class Table:
         self._square()
         for position, name in enumerate(self.header):
             self._positions.setdefault(key(name), []).append(position)
+        if knows and self.cells and is_total(next(cell for cell in self.cells[-1] if cell != "")):
+            raise self.error("this looks like a row of totals. Remove it.", len(self) - 1)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -125,7 +101,7 @@ class Table:
             place += f", row {self._header_label if row < 0 else self.labels[row]}"
         if column is not None:
             place += f", column {self.title(column)}"
-        return PlacedError(f"{place}: {cause}")
+        return _PlacedError(f"{place}: {cause}")
 
     def number(self, row: int, column: int) -> float | None:
         """Return a cell's number, or `None` if it is empty."""
@@ -135,7 +111,11 @@ class Table:
         if isinstance(cell, float):
             return cell
         try:
-            return number_of(str(cell), lambda mark: self._role(mark, column))
+            unit = self.header[column].rpartition("_")[2].lower()
+            text = str(cell)
+            if unit in _UNITS and text.lower().endswith(unit):
+                text = text[: -len(unit)].rstrip() or text
+            return number_of(text, lambda mark: self._role(mark, column))
         except InputError as error:
             raise self.error(error, row, column) from None
 
@@ -181,8 +161,6 @@ class Table:
                     index,
                 )
             row += [""] * (width - len(row))
-        if self.cells and is_total(next((cell for cell in self.cells[-1] if cell != ""), "")):
-            raise self.error("this looks like a row of totals. Remove it.", len(self) - 1)
 
 
 class Row:
@@ -195,7 +173,7 @@ class Row:
         return None
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        if isinstance(error, InputError) and not isinstance(error, PlacedError):
+        if isinstance(error, InputError) and not isinstance(error, _PlacedError):
             raise self.table.error(error, self.index) from None
         if isinstance(error, ArithmeticError):
             cause = "a value here is zero or too large for what is derived from it."

@@ -8,12 +8,14 @@ from relsim_formats import _percentages
 from relsim_formats._draft import KINDS, Draft
 from relsim_formats._elements import add_elements, element_columns
 from relsim_formats._files import WORKBOOKS, Sheet, only, sheets_of
+from relsim_formats._grid import Knows, among
+from relsim_formats._profiles import LOAD
 from relsim_formats._reader import Reader
-from relsim_formats._series import LOAD, apply_series, series_columns
+from relsim_formats._series import apply_series, series_columns
 from relsim_formats._settings import is_settings_column, settings_in
-from relsim_formats._table import Knows, Table, among
+from relsim_formats._table import Table
 from relsim_formats._text import key
-from relsim_framework import Branch, Bus, InputError, Link, listing
+from relsim_framework import Branch, Bus, Generator, InputError, Link, listing
 
 _COSTS = "curtailment_cost"
 _NAMES = {key(name): name for name in ("system", *KINDS, _COSTS, *_percentages.TABLES)}
@@ -52,8 +54,7 @@ class Tables(Reader):
             _add_costs(draft, book.table(_COSTS, among("bus", "cost_per_mwh")))
         if any(map(book.has, _percentages.TABLES)):
             draft.series[LOAD] = _percentages.load_of(book.table)
-        for sheet in book.all("series"):
-            apply_series(draft, sheet.table(series_columns(draft)))
+        apply_series(draft, *(sheet.table(series_columns(draft)) for sheet in book.all("series")))
         if not (has_loads or self.series or any(b.p_peak_mw for b in draft.buses.values())):
             raise InputError(
                 f"{path}: there is no load. Add the column 'p_peak_mw' to a table 'buses', or "
@@ -73,6 +74,8 @@ class Tables(Reader):
                 mttr_h = self.branch_repair_h if kind in (Branch, Link) else self.generator_mttr_h
                 add_elements(draft, kind, table, fixed, mttr_h)
                 has_loads |= kind is Bus and "p_peak_mw" in table
+        if not any(isinstance(each, Generator) for each in draft.components.values()):
+            draft.note("There are no generators")
         joined = any(isinstance(each, Branch | Link) for each in draft.components.values())
         if len(draft.buses) > 1 and not joined:
             draft.note("Nothing joins the buses, so an evaluator with a network sees islands")

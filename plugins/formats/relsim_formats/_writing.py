@@ -16,7 +16,7 @@ from relsim_formats import _settings
 from relsim_formats._draft import KINDS
 from relsim_formats._files import WORKBOOKS, sheets_of
 from relsim_formats._limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, at_most, check_bytes
-from relsim_formats._series import LOAD
+from relsim_formats._profiles import names_in_use
 from relsim_formats._tables import role_of
 from relsim_formats._text import escaped, spelt_as_in
 from relsim_framework import Floats, InputError, System, listing, located, write_csv
@@ -68,21 +68,23 @@ def _tables(system: System) -> Iterator[tuple[str, _Rows]]:
     settings = [[name, _cell(value)] for name, value in _settings.rows_of(system)]
     yield "system", [_settings.HEADER, *settings]
     for name, kind in KINDS.items():
-        rows = [
-            [_cell(getattr(each, field.name), field.default) for field in fields(kind)]
-            for each in getattr(system, name)
-        ]
+        rows = [[_field(each, field) for field in fields(kind)] for each in getattr(system, name)]
         yield name, [[field.name for field in fields(kind)], *rows]
+    wanted = names_in_use(system.elements, system.models) - system.series.keys()
     years = max(map(len, system.series.values()), default=1)
-    yield "series", _series({k: v for k, v in system.series.items() if len(v) == years})
+    yield "series", _series({k: v for k, v in system.series.items() if len(v) == years}, wanted)
     if repeating := {name: values for name, values in system.series.items() if len(values) < years}:
-        yield "series_every_year", _series(repeating)
+        yield "series_every_year", _series(repeating, wanted)
 
 
-def _cell(value: Any, default: Any = None) -> Any:
-    if isinstance(value, str):
-        return None if value == default == "" else escaped(_storable(value))
-    return value
+def _field(element: Any, field: Any) -> Any:
+    value = getattr(element, field.name)
+    is_unset = value == field.default and (value == "" or field.name == "failure_rate_per_yr")
+    return None if is_unset else _cell(value)
+
+
+def _cell(value: Any) -> Any:
+    return escaped(_storable(value)) if isinstance(value, str) else value
 
 
 def _storable(text: str) -> str:
@@ -91,12 +93,12 @@ def _storable(text: str) -> str:
     return text
 
 
-def _series(series: dict[str, Floats]) -> _Rows:
+def _series(series: dict[str, Floats], wanted: set[str]) -> _Rows:
     years, steps = next(iter(series.values())).shape if series else (1, 0)
     header = ["year"] * (years > 1) + ["step"]
     for name in map(_storable, series):
         # An apostrophe keeps the name from being run, or matched to one that is alike.
-        alike = name != LOAD and spelt_as_in(name, [LOAD]) == LOAD
+        alike = spelt_as_in(name, wanted) != name
         verbatim = alike or name.startswith("'") or escaped(name) != name
         header.append(f"'{name}_pu" if verbatim else f"{name}_pu")
     at_most(MAX_ROWS, years * steps + 1, "steps")

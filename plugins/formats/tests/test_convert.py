@@ -1,0 +1,148 @@
+import csv
+import tempfile
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+import attrs
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from relsim_formats import write_tables
+from relsim_formats._draft import KINDS
+from relsim_formats._tables import Tables
+
+from plugins.formats.tests.helpers import EXAMPLES, contents, folder_of, read
+from relsim_framework import Bus, Generator, InputError, Registry, System, load_study, run
+
+AWKWARD = "=1+1", "+1", "-x", "@a", "'=x", "'s", "Total", "1.0", "007", "1,250", 'a";\tb\nc', "#N/A"
+AWKWARD += "Load", "load", "time", "x_mw", "e\u0301", "a\u00a0b", "TRUE", "id", ""
+TEXT = st.sampled_from(AWKWARD) | st.text(st.characters(exclude_categories=["C"]), max_size=6)
+NAMES = TEXT.map(str.strip)
+NUMBERS = st.floats(1e-9, 1e9) | st.sampled_from([1.25, 1.035, 0.1 + 0.2])
+
+
+@st.composite
+def elements(draw, kind, series, **given):
+    """Draw each field by its annotation, and keep it if the class allows it."""
+    needed = {f.name: draw(NUMBERS) for f in attrs.fields(kind) if f.default is attrs.NOTHING}
+    element = kind(**needed | given)
+    for field in reversed(attrs.fields(kind)):
+        if get_origin(field.type) is Literal:
+            values = st.sampled_from(get_args(field.type))
+        elif "profile" in field.name:
+            values = st.sampled_from([None, *filter(None, series)])
+        else:
+            values = NAMES if field.type is str else NUMBERS | NUMBERS.map(lambda x: -x)
+        if field.name not in given and draw(st.booleans()):
+            try:
+                element = attrs.evolve(element, **{field.name: draw(values)})
+            except InputError:
+                continue
+    return element
+
+
+@st.composite
+def systems(draw):
+    years, steps = draw(st.integers(1, 3)), draw(st.integers(1, 3))
+    row = st.lists(st.floats(-1e9, 1e9), min_size=steps, max_size=steps)
+    series = draw(
+        st.dictionaries(NAMES, row | st.lists(row, min_size=years, max_size=years), max_size=3)
+    )
+    buses = draw(st.lists(NAMES, min_size=2, max_size=3, unique=True))
+    parts = {name: [] for name in KINDS}
+    parts["buses"] = [draw(elements(Bus, series, id=bus)) for bus in buses]
+    for name in draw(st.lists(NAMES, max_size=5, unique=True)):
+        table, ends = draw(st.sampled_from(list(KINDS)[1:])), draw(st.permutations(buses))
+        fields = attrs.fields_dict(KINDS[table])
+        at = {"bus": ends[0]} if "bus" in fields else {"from_bus": ends[0], "to_bus": ends[1]}
+        parts[table].append(draw(elements(KINDS[table], series, id=name, **at)))
+    table = st.dictionaries(TEXT, TEXT | NUMBERS | st.lists(NUMBERS, max_size=2), max_size=2)
+    return System(
+        **parts,
+        series=series,
+        name=draw(NAMES),
+        step_h=draw(NUMBERS),
+        base_mva=draw(NUMBERS),
+        start=draw(st.datetimes()),
+        models=draw(st.lists(table, max_size=2)),
+        defaults=draw(st.dictionaries(TEXT, table, max_size=2)),
+        notes=draw(st.lists(NAMES, max_size=2)),
+    )
+
+
+@pytest.mark.parametrize("target", ["tables", "book.xlsx"])
+@given(systems())
+def test_any_system_reads_back_as_it_was(target, system):
+    with tempfile.TemporaryDirectory() as folder:
+        write_tables(system, Path(folder, target))
+        again = Tables().read(Path(folder, target))
+    assert contents(again, without=["notes"]) == contents(system, without=["notes"])
+    assert again.notes[: len(system.notes)] == system.notes
+
+
+@pytest.mark.parametrize("case", Registry.installed().of_kind("case"))
+def test_built_in_cases_make_the_same_study(relsim, tmp_path, case):
+    assert relsim("convert", case, tmp_path / "out").status == 0
+    before, after = load_study(case, seed=1), load_study(tmp_path / "out", seed=1)
+    unlike = "notes", "models", "defaults"  # lists for tuples, and compared as plugins below
+    assert contents(after.system, without=unlike) == contents(before.system, without=unlike)
+    for part in "models", "evaluator", "sampler", "strategy", "stop":
+        assert getattr(after, part) == getattr(before, part)
+
+
+def test_a_study_is_written_as_it_is_simulated(relsim, tmp_path):
+    settings = {"system.load_scale": 1.3, "model.name": "gaussian-load", "model.sigma": 0.1}
+    options = [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
+    done = relsim("convert", EXAMPLES / "feeder.toml", tmp_path / "out.xlsx", *options)
+    assert done.status == 0, done.err
+    common = {"sampler.name": "snapshot", "stop.max_samples": 2000}
+    before = run(EXAMPLES / "feeder.toml", settings=settings | common, seed=1, workers=1)
+    after = run(tmp_path / "out.xlsx", settings=common, seed=1, workers=1)
+    assert after.indices["EENS"] == before.indices["EENS"]
+    assert after.indices["EENS"].value > 0
+
+
+def test_default_conditions_are_applied_once_and_series_are_kept(relsim, tmp_path):
+    system = read(EXAMPLES / "valley")
+    defaults = {"system": {"load": "peak", "load_scale": 2}}
+    write_tables(attrs.evolve(system, defaults=defaults), tmp_path / "a")
+    assert relsim("convert", tmp_path / "a", tmp_path / "b").status == 0
+    assert read(tmp_path / "b").total_load_mw.tolist() == [195]
+    assert read(tmp_path / "b", load="profile").hours == 48
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    unit = Generator(id="=1+1", bus="@b", p_max_mw=1, q_min_mvar=-2, unit_type="#N/A")
+    system = System(buses=[Bus(id="@b")], generators=[unit], series={"=A1": [1]}, name="+x")
+    write_tables(system, tmp_path / "book.xlsx")
+    write_tables(system, tmp_path / "out")
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    rows = (
+        row for f in (tmp_path / "out").iterdir() for row in csv.reader(f.read_text().splitlines())
+    )
+    assert [cell for row in rows for cell in row if cell.startswith(tuple("=+-@"))] == ["-2"]
+
+
+@pytest.mark.parametrize("target", ["out", "out.xlsx"])
+def test_nothing_is_overwritten_unasked(relsim, tmp_path, target):
+    assert relsim("convert", EXAMPLES / "valley", tmp_path / target).status == 0
+    refused = relsim("convert", EXAMPLES / "feeder.m", tmp_path / target)
+    assert (refused.status, "--force" in refused.err) == (2, True)
+    assert read(tmp_path / target).name == "valley"
+    assert relsim("convert", EXAMPLES / "feeder.m", tmp_path / target, "--force").status == 0
+    assert contents(read(tmp_path / target)) == contents(read(EXAMPLES / "feeder.m"))
+
+
+def test_old_tables_are_neither_mixed_in_nor_removed(relsim, tmp_path):
+    folder_of(tmp_path, load="load_mw\n1")
+    assert "load.csv would be read" in relsim("convert", "rbts", tmp_path, "--force").err
+    assert [file.name for file in tmp_path.iterdir()] == ["load.csv"]
+
+
+@pytest.mark.parametrize("target", ["out", "out.xlsx"])
+def test_a_failure_leaves_nothing_behind(tmp_path, target):
+    with pytest.raises(InputError, match="control character"):
+        write_tables(System(buses=[Bus(id="a")], series={"a\x01": [1]}), tmp_path / target)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,109 @@
+"""Whatever is done to a file, reading it gives a system or one of our own errors."""
+
+import io
+import re
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from relsim_formats import write_tables
+from scipy.io import savemat
+
+from plugins.formats.tests.helpers import DATA, EXAMPLES, read
+from plugins.formats.tests.test_gmlc import gmlc_folder
+from plugins.formats.tests.test_matpower import CASE, MATRICES, opal_tables
+from relsim_framework import InputError
+
+PIECES = (
+    *(b"", b"0", b"-1", b"1e308", b"1e-320", b"inf", b"nan", b"9" * 400, b"1,234", b"1.5", b"null"),
+    *(
+        b",",
+        b";",
+        b"\t",
+        b"\n",
+        b'"',
+        b"'",
+        b"[",
+        b"]",
+        b"(",
+        b"{}",
+        b"=",
+        b":",
+        b"%",
+        b"...",
+        b"*",
+    ),
+    *(
+        b"\0",
+        b"\xff",
+        b"\xc2\xb2",
+        b"true",
+        b"load",
+        b"time",
+        b"year",
+        b"Total",
+        b"31/12/9999 24:00",
+    ),
+)
+EDITS = st.lists(
+    st.tuples(
+        st.integers(0, 10**6), st.integers(0, 2), st.sampled_from(PIECES) | st.binary(max_size=3)
+    ),
+    min_size=1,
+    max_size=3,
+)
+KINDS = (
+    "valley",
+    "written",
+    "opal",
+    "gmlc",
+    "delta",
+    "odd.m",
+    "case.mat",
+    "harbour.json",
+    "book.xlsx",
+)
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    shutil.copytree(EXAMPLES / "valley", folder / "valley")
+    shutil.copytree(DATA / "delta", folder / "delta")
+    shutil.copy(DATA / "harbour.json", folder)
+    opal_tables(folder / "opal")
+    gmlc_folder(folder / "gmlc")
+    (folder / "odd.m").write_text(CASE + (EXAMPLES / "feeder.m").read_text().rpartition("];")[2])
+    savemat(data := io.BytesIO(), {"mpc": MATRICES})
+    (folder / "case.mat").write_bytes(data.getvalue())
+    write_tables(read(DATA / "delta"), folder / "written")
+    write_tables(read(EXAMPLES / "feeder.m"), folder / "book.xlsx")
+    return folder
+
+
+def mangled(data, edits):
+    """Replace whole words and numbers, or the marks between them."""
+    tokens = re.findall(rb"[\w.]+|.", data, re.DOTALL)
+    for place, count, piece in edits:
+        start = place % (len(tokens) + 1)
+        tokens[start : start + count] = [piece]
+    return b"".join(tokens)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=60)
+@given(choice=st.integers(0, 100), edits=EDITS)
+def test_mangled_files_give_only_our_errors(samples, kind, choice, edits):
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = shutil.copytree if (samples / kind).is_dir() else shutil.copy
+        path = Path(copy(samples / kind, Path(scratch, kind)))
+        files = sorted(path.rglob("*.csv")) or [path]
+        file = files[choice % len(files)]
+        file.write_bytes(mangled(file.read_bytes(), edits))
+        with suppress(InputError):
+            assert read(path).buses
