@@ -13,8 +13,8 @@ CRUDE = {"strategy": "crude", "settings": {"stop.max_samples": 10**6}}
 SUBSPACE = {
     "strategy": "subspace",
     # With a pool for the nominal masses and at most five for the pilot, these make 10^6.
-    "sampler": {"pool": 25_000, "bottleneck_pool": 1},
-    "settings": {"stop.max_samples": 34 * 25_000},
+    "sampler": {"pool": 25_000, "resamples": 12_500, "bottleneck_pool": 1},
+    "settings": {"stop.max_samples": 34 * 12_500},
 }
 TRANSFORMERS = {"name": "ageing", "components": ["L7", "L1[4-7]"], "health_index": 0.8}
 
@@ -41,12 +41,13 @@ def errors(runs=100):
             yield f"| {choices['strategy']} {name} | {' | '.join(f'{1e3 * x:.4g}' for x in row)} |"
         if choices is SUBSPACE:
             reported = np.sqrt(np.mean([each["EENS"].std_error ** 2 for each in results]))
+            spread = values[:, 0].std(ddof=1)
             share = np.mean([each.diagnostics["pool_variance_share"] for each in results])
             covered = sum(
                 low <= truth[0] <= high for low, high in (r["EENS"].ci95 for r in results)
             )
             yield (
-                f"reported error {1e3 * reported:.3g}, spread {1e3 * values[:, 0].std(ddof=1):.3g}, "
+                f"reported error {1e3 * reported:.3g}, spread {1e3 * spread:.3g}, "
                 f"pools' share {share:.2f}, {covered} of {runs} intervals cover"
             )
     yield f"| reduction | {' | '.join(f'{x:.1%}' for x in 1 - rmse[0] / rmse[1])} |"

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from relsim_framework import Bools, Floats, Ints, Problem, Streams
 from relsim_framework.tilting import Law
-from relsim_subspace._costs import Pieces, pieces_of
+from relsim_subspace._costs import Pieces, has_memory, pieces_of
 from relsim_subspace._grouping import memberships
 from relsim_subspace._proposal import Proposal, Resamples
 from relsim_subspace._sampler import Resampler
@@ -83,13 +83,17 @@ class Pilot:
             yield drawn, pieces_of(self.problem, drawn.paths, proposal.cuts_h)
 
     def _causes(self, lot: Pieces) -> Bools:
-        """Say, for the worst spell of each piece, which processes shed less if they are undone."""
+        """Say, for the worst spell of each piece, which processes shed less if they are undone.
+
+        An evaluator with memory cannot judge a state by itself, so all that are out then count.
+        """
         order = np.lexsort((lot.losses.shed_mw.sum(axis=1) * lot.losses.duration_h, lot.piece))
         worst = order[np.diff(lot.piece, append=-1) != 0]
         states, shed_mw = lot.losses.states[worst], lot.losses.shed_mw[worst].sum(axis=1)
         causes = np.zeros((len(states), len(self.sampler.processes)), bool)
         for place, process in enumerate(self.sampler.processes):
-            if len(rows := np.flatnonzero((states.values[:, process.columns] != 1).any(axis=1))):
+            causes[:, place] = (states.values[:, process.columns] != 1).any(axis=1)
+            if len(rows := np.flatnonzero(causes[:, place])) and not has_memory(self.problem):
                 undone = states[rows]
                 undone.values[:, process.columns] = 1
                 causes[rows, place] = self.problem.evaluate(undone).total_mw < 0.99 * shed_mw[rows]

@@ -4,15 +4,15 @@ from typing import cast
 
 import numpy as np
 
-from relsim_framework import HOURS_PER_YEAR, Following, InputError, Problem, Streams
-from relsim_subspace._costs import pieces_of
+from relsim_framework import HOURS_PER_YEAR, InputError, Problem, Streams
+from relsim_subspace._costs import has_memory, pieces_of
 from relsim_subspace._sampler import Resampler, Resampling
 
 _MAX_CELLS = 20_000
 _CROWDED = 20
 """With more failures than this in a period, that a component fails in it says little."""
-_SPARSE = 2
-"""The failures in a period that is chosen for being short."""
+_SPARSE, _OUTAGES = 2, 10
+"""A short period holds at most so many failures, and is at most so many outages long."""
 _PROBE, _RARE = 400, 0.05
 """Losses are rare if less than this share of so many periods has one."""
 
@@ -38,7 +38,8 @@ def choose_period(
     failures = sampler.events.sum() / 2 / sampler.periods
     if failures < _CROWDED or not _rare(problem, sampler, streams):
         return year_h, []
-    short_h = float(np.ceil(max(year_h * _SPARSE / failures, shortest_h)))
+    sparse_h = min(year_h * _SPARSE / failures, _OUTAGES * sampler.outage_h)
+    short_h = float(np.ceil(max(sparse_h, shortest_h)))
     if short_h >= year_h:
         return year_h, []
     return short_h, [
@@ -49,7 +50,7 @@ def choose_period(
 
 
 def _needs_whole_paths(problem: Problem) -> str | None:
-    if isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+    if has_memory(problem):
         return "an evaluator with memory, as for storage,"
     index = problem.study.stop.index
     return f"stop.index = {index}" if index in ("PPC", "LOLE_DAYS") else None

@@ -81,7 +81,11 @@ class Resampled(SamplerPlugin):
                 f"limit of {_MAX_EVENTS:.0g}. Lower sampler.pool: a run takes as many as it needs."
             )
         cuts_h = np.array([0, horizon.hours])
-        return Resampler(self, system, processes, horizon, events, size, cuts_h)
+        outages = [Outages.of(each, 0, cuts_h) for each in probes]
+        outage_h = sum((each.end_h - each.start_h).sum() for each in outages) / max(
+            1, sum(len(each.piece) for each in outages)
+        )
+        return Resampler(self, system, processes, horizon, events, outage_h, size, cuts_h)
 
 
 @frozen(eq=False, slots=False)
@@ -94,6 +98,8 @@ class Resampler:
     horizon: Horizon
     events: Floats
     """(processes,) about how many a trajectory holds."""
+    outage_h: float
+    """About how long an outage lasts."""
     size: int
     """Of a pool that is not enlarged."""
     cuts_h: Floats
