@@ -17,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def kernel(function: F) -> F:
@@ -26,4 +27,4 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call, which takes much less time."""
-    return cast("F", njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast("F", njit(**_OPTIONS, **_INNER)(function))

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from relsim_framework import Floats, InputError, Ints, System, listing
 
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[np.inexact[Any]]
 
 TOLERANCE_MW = 1e-3
 """A state is a loss when it sheds more than this."""

@@ -95,8 +95,8 @@ class PowerFlow:
             faults=np.empty(count, np.int8),
             voltage=np.empty((count * voltages, buses), complex),
         )
-        values = np.require(states.values, float, "CW")
-        step: Ints = np.require(states.step, np.int64, "CW")
+        values = np.require(states.values, float, ["C", "W"])
+        step: Ints = np.require(states.step, np.int64, ["C", "W"])
         judge(self._grid, self._rules, values, step, table, verdicts)
         return verdicts
 

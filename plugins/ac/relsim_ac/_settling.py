@@ -51,7 +51,7 @@ def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float,
             if control_voltage(buses, sides, island, voltage):
                 continue
         graded = voltage if rules.from_midpoint else worst_voltage(buses, island, not checked)
-        stress = max(stress, graded.stress, branch.stress, usage)
+        stress = stress or max(graded.stress, branch.stress, usage)  # before any cut
         faults |= SHORT * (buses[island].spare < -1e-7)
         worst = voltage if voltage.stress > branch.stress else branch
         if worst.stress > _AT_LIMIT:

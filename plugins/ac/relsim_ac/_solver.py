@@ -39,7 +39,11 @@ _QUICK = {
     "mumps_scaling": 0,
     "min_refinement_steps": 0,
 }
-_ATTEMPTS = ((_QUICK, 0.0), ({}, 0.5), ({"mu_strategy": "adaptive"}, 0.9))
+_ATTEMPTS: tuple[tuple[dict[str, Any], float], ...] = (
+    (_QUICK, 0.0),
+    ({}, 0.5),
+    ({"mu_strategy": "adaptive"}, 0.9),
+)
 """Ipopt's options, and the share of the load that is shed at the starting point."""
 
 
@@ -106,7 +110,7 @@ class Solver:
 
     def _built(self, attempt: int) -> Any:
         if attempt not in self._ipopt:
-            options = {
+            options: dict[str, Any] = {
                 "ipopt": _COMMON | _ATTEMPTS[attempt][0],
                 "print_time": False,
                 "show_eval_warnings": False,
