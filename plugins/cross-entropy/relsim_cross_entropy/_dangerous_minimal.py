@@ -44,7 +44,7 @@ class MinimalEvents:
         ]
 
     def _without_known(self, rows: Floats) -> Floats:
-        """Restore a member of each known event that a row holds, or it would hide all the others."""
+        """Restore a member of each known event that a row holds, lest it hide the others."""
         rows, variables = rows.copy(), self.variables
         away = rows != variables.usual
         for key in sorted(self.found, key=len)[:_AVOIDED]:

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 from attrs import asdict, evolve, field, frozen
+from relsim_montecarlo.weighting import broadened
 
 from relsim_cross_entropy._dangerous_minimal import MinimalEvents
 from relsim_cross_entropy._dangerous_variables import Variables
@@ -18,7 +19,6 @@ from relsim_framework import (
     Study,
 )
 from relsim_framework.tilting import Law, Tiltable
-from relsim_montecarlo.weighting import broadened
 
 _ELITE = 0.1
 _SAMPLES_PER_VARIABLE = 10

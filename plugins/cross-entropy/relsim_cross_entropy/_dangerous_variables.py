@@ -59,7 +59,7 @@ class Variables:
         return States.of(values, self.step)
 
     def probability(self, event: Mapping[int, float]) -> float:
-        """Return the chance that each variable in `event` is as far from its usual value, or more."""
+        """Return the chance that each variable in `event` is at least so far from usual."""
         chance, limits = 1.0, {}
         for place, value in event.items():
             if normal := self.each[place].normal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -81,8 +82,8 @@ class _Sampler:
     def begin(self, streams: Streams, count: int) -> Saved:
         if self.others:
             raise InputError(
-                f"the model of {self.others[0].id} is not Markov, so its paths cannot be restarted. "
-                "Choose a strategy that draws whole paths, such as --strategy crude."
+                f"the model of {self.others[0].id} is not Markov, so its paths cannot be "
+                "restarted. Choose a strategy that draws whole paths, such as --strategy crude."
             )
         chains = self.chains
         year = streams.rng("weather year").integers(0, self.system.timeline.years, count)
@@ -102,7 +103,7 @@ class _Sampler:
 
         chains, room = self.chains, len(saved) * spells
         ends = Saved(saved.state.copy(), saved.time_h.copy(), saved.year)
-        out = (
+        out: tuple[Any, ...] = (
             np.empty(room, np.int64),
             np.empty(room),
             np.empty(room),
@@ -130,7 +131,8 @@ class _Sampler:
 
     def _ahead(self, streams: Streams, saved: Saved, steps: int) -> Floats:
         """Draw the stepped processes' states in the steps that follow the saved ones."""
-        step_h, parts = self.grid.step_h, [np.empty((len(saved), steps, 0))]
+        step_h = self.grid.step_h
+        parts: list[Floats] = [np.empty((len(saved), steps, 0))]
         time_h = np.add.outer(self.grid.step_at(saved.time_h), np.arange(1, steps + 1)) * step_h
         for process, place in zip(self.stepping, self.places, strict=True):
             rng = _rng(streams, process)

@@ -63,7 +63,8 @@ class OnGrid:
     def simulate(self, rng: np.random.Generator, year: Ints, horizon: Horizon) -> Events:
         """Draw one history for each weather year in `year`."""
         process, count, width = self.process, len(year), len(self.columns)
-        state, last = process.begin(rng, year, horizon), np.ones((count, 1, width))
+        state = process.begin(rng, year, horizon)
+        last: Floats = np.ones((count, 1, width))
         block, parts = max(1, CELLS // max(1, state.size, last.size)), []
         for first in range(0, len(self.grid.start_h), block):
             start_h = self.grid.start_h[first : first + block]

@@ -56,6 +56,8 @@ class Pilot:
             return _SUCCESSES
         logs = []
         for _ in range(runs):
+            if self._late():
+                return _SUCCESSES
             chances = [stage.chance for stage in run_stages(self.walker, self.levels, _SUCCESSES)]
             if not chances[-1]:
                 return _MAX_SUCCESSES
@@ -96,12 +98,15 @@ class Pilot:
         if not launched:
             return math.ceil(self.successes / BEST_CHANCE)
         spent = self.walker.evaluations - self._spent_before
-        if time.perf_counter() > self._deadline:
+        if self._late():
             return 0
         return max(0, min(launched, (self.budget - spent) * launched // spent))
 
+    def _late(self) -> bool:
+        return time.perf_counter() > self._deadline
+
     def _limit(self) -> str:
-        if time.perf_counter() > self._deadline:
+        if self._late():
             return "stop.max_seconds"
         return f"the budget of {self.budget:,} evaluations (strategy.budget)"
 

@@ -49,9 +49,9 @@ def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
         )
     if (sre := diagnostics.get("sre", {}).get("PPC", 0)) > 1:
         warnings.append(
-            f"A few runs make most of the estimate (one run's squared relative error is {sre:.2g}), "
-            "so it and its error may both be too low. Losses here come of rare leaps, or of what "
-            "is drawn once at the start, and restarts help with neither. Try importance sampling."
+            f"A few runs make most of the estimate (sre is {sre:.2g}), so it and its error may "
+            "both be too low. Losses here come of rare leaps, or of what is drawn once at the "
+            "start, and restarts help with neither. Try importance sampling."
         )
     if short := counts["_stages cut short"]:
         warnings.append(

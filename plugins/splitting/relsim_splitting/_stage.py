@@ -52,7 +52,8 @@ def run_stage(
     Trials count in the order of their launch, whichever ends first: short paths are not favoured.
     Which trials succeed is then independent of where they enter, so all successes go on.
     """
-    launched, found, parts = 0, 0, []
+    launched = found = 0
+    parts: list[Entrances] = []
     while True:
         wanted = (successes - found) * (launched + 1 / level.chance) / (found + 1)
         count = min(math.ceil(wanted), walker.most_at_once, allowed(launched))

@@ -98,7 +98,7 @@ class _Plan(Plan):
         return tally + Tally(samples=sum(stage.trials for stage in stages), counts=notes)
 
     def _conditional(self, walker: Walker, entrances: Entrances, chance: float) -> Tally:
-        """Tally paths that go on from their first loss (15), each weighted by the `chance` of one."""
+        """Tally paths that go on from their first loss (15), weighted by the `chance` of one."""
         if not len(entrances):
             return walker.problem.tally_losses([walker.no_losses()], 1, np.zeros(1))
         picks, tally = np.arange(len(entrances)).repeat(self.continuations), Tally()

@@ -109,9 +109,8 @@ class Walker:
             parts.append(Losses.among(evolve(pieces, sample=live[pieces.sample]), judged.outcome))
         found = Losses.joined(parts)
         order = np.argsort(found.sample, kind="stable")
-        rows = found.sample, found.states, found.duration_h, found.shed_mw
-        sample, states, duration_h, shed_mw = (each[order] for each in rows)
-        return Losses.joined([Losses(sample, states, duration_h, shed_mw, None)])
+        rows = found.sample[order], found.states[order], found.duration_h[order]
+        return Losses.joined([Losses(*rows, found.shed_mw[order], None)])  # which marks the entries
 
     def no_losses(self) -> Losses:
         """Return the losses of a path that has none."""
@@ -123,7 +122,7 @@ class Walker:
         return Losses(states.step, states, none, shed_mw, none)
 
     def _legs(self, starts: Entrances, stopped: Bools) -> Iterator[tuple[Ints, Leg, Carried]]:
-        """Yield the paths that are live, their leg and its verdict, until all end or are `stopped`."""
+        """Yield the live paths, their leg and its verdict, until all end or are `stopped`."""
         live, saved, carry, spells = (
             np.arange(len(starts)),
             starts.saved,
