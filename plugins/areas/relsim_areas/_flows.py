@@ -1,16 +1,19 @@
 """Compiled maximum flows, and the rules for sharing what cannot be served."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba import njit
 
+from relsim_areas._compiling import inner
 from relsim_framework import Floats, Ints
 
 TINY_MW = 1e-9
 SHARING = "nearest", "priority", "proportional"
 _FRESH, _SEEN, _STUCK = range(3)
 _QUEUE, _VIA, _HOPS, _MARK = range(4)
+Units: TypeAlias = tuple[Ints, Ints, Floats]
+"""Each generator's node, profile and size."""
 
 
 class Graph(NamedTuple):
@@ -39,7 +42,7 @@ def graph_of(nodes: int, ends: Ints) -> Graph:
     return Graph(first, np.argsort(head, kind="stable"), ends.flatten(), *work)
 
 
-@njit(cache=True)
+@inner
 def draw(graph: Graph, sink: int, wanted: float, reach: int) -> float:
     """Bring power to `sink` from the nearest supply within `reach` arcs. Return what is lacking.
 
@@ -83,7 +86,7 @@ def draw(graph: Graph, sink: int, wanted: float, reach: int) -> float:
     return wanted if wanted > TINY_MW else 0.0
 
 
-@njit(cache=True)
+@inner
 def serve(graph: Graph, order: Ints, reach: int) -> float:
     """Meet the nodes' needs in `order`, as far as can be. Return the total that is left."""
     need, search, short = graph.need, graph.search, 0.0
@@ -96,7 +99,7 @@ def serve(graph: Graph, order: Ints, reach: int) -> float:
     return short
 
 
-@njit(cache=True)
+@inner
 def reset(graph: Graph, limit: Floats, margin: Floats) -> None:
     """Start with no flow, and each node serving itself from its `margin` of supply over load."""
     room, supply, need = graph.room, graph.supply, graph.need
@@ -202,8 +205,10 @@ def stress(graph: Graph, limit: Floats, supply: Floats, load: Floats) -> Floats:
 
 
 @njit(cache=True)
-def gather(power: Floats, node: Ints, total: Floats) -> None:
-    """Add each column of `power` to its `node`'s column of `total`."""
-    for state in range(len(power)):
+def add_capacity(units: Units, table: Floats, values: Floats, rows: Ints, supply: Floats) -> None:
+    """Add what each unit can give to its node's `supply`, (states, nodes)."""
+    node, profile, size_mw = units
+    for state in range(len(rows)):
         for unit in range(len(node)):
-            total[state, node[unit]] += power[state, unit]
+            mw = values[state, unit] * size_mw[unit] * table[rows[state], profile[unit]]
+            supply[state, node[unit]] += max(mw, 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from relsim_areas import _fleet as field
+from relsim_areas._compiling import inner
 from relsim_areas._fleet import Fleet, Limits
 from relsim_framework import Bools, Floats, Ints
 
@@ -39,19 +40,19 @@ def first_book(fleet: Fleet, rows: Ints) -> Floats:
     return book
 
 
-@njit(cache=True)
+@inner
 def _down(amount: float, unit: float) -> float:
     return float(np.floor(amount / unit + SLACK) * unit) if unit else amount
 
 
-@njit(cache=True)
+@inner
 def _carried(held: float, factor: float, step_h: float, unit: float) -> float:
     if factor != 1:
         held *= factor**step_h
     return float(np.rint(held / unit) * unit) if unit else held
 
 
-@njit(cache=True)
+@inner
 def _limits(fleet: Fleet, store: int, row: int, available: float) -> Limits:
     """Return a store's limits at a row of the timeline."""
     size, profile, table, _ = fleet
@@ -70,7 +71,7 @@ def _limits(fleet: Fleet, store: int, row: int, available: float) -> Limits:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def offer(fleet: Fleet, row: int, available: Floats, book: Floats, now: float, end: float) -> None:
     """Fill in `LOW`, `IDLE`, `HIGH` and `RANK`, for the time from `now` to the step's `end`."""
     size, step_h = fleet.size, fleet.step_h
@@ -99,7 +100,7 @@ def offer(fleet: Fleet, row: int, available: Floats, book: Floats, now: float, e
         book[store, HIGH] = min(its.inflow_mw + discharge, its.injection_mw)
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def settle(fleet: Fleet, row: int, available: Floats, book: Floats, times: _Times) -> bool:
     """Run the stores at `OUTPUT`, and fill in `OVERDUE`. Return whether all are now at rest.
 

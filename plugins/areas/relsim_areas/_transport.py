@@ -22,7 +22,8 @@ class Flows:
         self._arcs = arcs_of(system)
         self._graph = _flows.graph_of(len(system.buses), self._arcs.ends)
         self._dearest_first = system.shedding_order[::-1].copy()
-        self._unit_bus = buses_of(system, system.generators)
+        bus = buses_of(system, system.generators)
+        self._units = bus, system.timeline.unit_profile, system.p_max_mw
 
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
@@ -52,5 +53,6 @@ class Flows:
         limit = self._arcs.limit_mw(states.step) * np.maximum(edges, 0).repeat(2, axis=1)
         load = np.ascontiguousarray(system.load_mw(states))
         supply = np.maximum(-load, 0)
-        _flows.gather(np.ascontiguousarray(system.capacity_mw(states)), self._unit_bus, supply)
+        values, rows = np.ascontiguousarray(states.values), np.ascontiguousarray(states.step)
+        _flows.add_capacity(self._units, system.timeline.table, values, rows, supply)
         return np.ascontiguousarray(limit), supply, np.maximum(load, 0)

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numba import njit
 
+from relsim_areas._compiling import inner
 from relsim_areas._fleet import Fleet
 from relsim_areas._flows import TINY_MW, Graph, draw, reset, serve
 from relsim_areas._rules import HIGH, IDLE, LOW, OUTPUT, OVERDUE, RANK, SLACK, offer, settle
@@ -126,14 +127,14 @@ def walk(
     return len(years), count
 
 
-@njit(cache=True)
+@inner
 def _copy(book: Floats, to: Floats) -> None:
     for store in range(book.shape[0]):
         for entry in range(book.shape[1]):
             to[store, entry] = book[store, entry]
 
 
-@njit(cache=True)
+@inner
 def _worst(
     grid: Grid,
     values: Floats,
@@ -170,7 +171,7 @@ def _worst(
                 limit[arc] = min(limit[arc], most) if ahead else most
 
 
-@njit(cache=True)
+@inner
 def _dispatch(
     graph: Graph, limit: Floats, margin: Floats, book: Floats, node: Ints, queue: Ints, order: Ints
 ) -> float:

@@ -81,7 +81,7 @@ class _Flipping:
 
         down = self.begin(rng, year, horizon)[:, 0].astype(np.int64)
         steps = max(1, int(np.ceil(horizon.hours / self.step_h - 1e-9)))
-        most = 1 + 2 * steps * self.probability.mean(axis=2).min(axis=0).max()
+        most = 1 + steps * self._changes_per_step
         room, saved = int(1.2 * most * len(year)) + 100, rng.bit_generator.state
         while True:
             found = np.empty((3, room), np.int64)
@@ -124,6 +124,11 @@ class _Flipping:
     def _hazard(self) -> Floats:
         with np.errstate(divide="ignore"):
             return np.cumsum(np.minimum(-np.log1p(-self.probability), _CERTAIN), axis=2)
+
+    @cached_property
+    def _changes_per_step(self) -> float:
+        """About the most that can be expected."""
+        return 2 * float(self.probability.mean(axis=2).min(axis=0).max())
 
     @cached_property
     def _first(self) -> Floats:
