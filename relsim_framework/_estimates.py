@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeAlias
 
 from attrs import evolve, frozen
@@ -104,6 +105,7 @@ def completed(
     return with_units({name: indices[name] for name in {**UNITS, **indices} if name in indices})
 
 
+@lru_cache(maxsize=8)
 def _student(freedom: int) -> float:
     """Return the 97.5% point of Student's t (Abramowitz and Stegun 26.7.5, good to 0.1%)."""
     if freedom <= 3:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from relsim_framework._breakdowns import BREAKDOWNS
-from relsim_framework._estimates import BASIS, CROSS, Breakdown, Estimate, completed, with_units
+from relsim_framework._estimates import BASIS, CROSS, Breakdown, Estimate, completed
 from relsim_framework._plugins import Answer, Plan
 from relsim_framework._problem import Problem
 from relsim_framework._quantiles import quantiles
@@ -15,6 +15,7 @@ from relsim_framework._tally import Tally
 
 _MIN_HITS = 100
 _MIN_UNITS = 20
+_MAX_CONTINGENCIES = 500
 _MAX_VARIANCE_SHARE = 0.2
 """An error that rests this much on one sample is itself too uncertain to stop on."""
 
@@ -144,10 +145,13 @@ def _breakdowns(problem: Problem, tally: Tally) -> dict[str, Breakdown]:
             zeros = np.zeros((len(sums.indices), len(keys)))
             sums += evolve(sums, keys=keys, total=zeros, squares=zeros)
         moments = evolve(tally, sums={name: sums}).moments(name)
+        rows = np.arange(len(sums.keys))
+        if name == "contingency":
+            rows = np.argsort(-moments["EENS"][0], kind="stable")[:_MAX_CONTINGENCIES]
         tables[name] = {
-            table.label(problem.system, int(key)): with_units(
-                {i: Estimate.sampled(m[row], v[row], tally.units) for i, (m, v) in moments.items()}
-            )
-            for row, key in enumerate(sums.keys)
+            table.label(problem.system, int(sums.keys[row])): {
+                i: Estimate.sampled(m[row], v[row], tally.units) for i, (m, v) in moments.items()
+            }
+            for row in rows
         }
     return tables
