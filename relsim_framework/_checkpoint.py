@@ -131,7 +131,9 @@ def _digests(system: System) -> dict[str, str]:
 
 
 def _comparable(study: Mapping[str, Any]) -> dict[str, Any]:
-    return {**study, "stop": None, "system": {**study["system"], "path": None}}
+    """Leave out [stop], and the system's paths: its digests say whether the data changed."""
+    system = {k: v for k, v in study["system"].items() if not Path(str(v)).is_absolute()}
+    return {**study, "stop": None, "system": system}
 
 
 def _changes(old: Any, new: Any, *keys: str) -> Iterator[str]:

@@ -67,7 +67,8 @@ class Folder:
                 self.file.unlink()
             raise
         except RunError as error:
-            raise RunError(f"{error} Then --resume goes on from {self.file}.") from error
+            remedy = f"Once that is put right, --resume goes on from {self.file}."
+            raise RunError(f"{error} {remedy}") from error
 
     def begin(self, job: Job) -> None:
         """Check that `job` may add to the batches so far."""

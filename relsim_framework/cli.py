@@ -1,6 +1,7 @@
 """The `relsim` command, and the pieces that plugins' commands share with it."""
 
 import inspect
+import io
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -126,7 +127,7 @@ def _run(
     except Interrupted as interrupt:
         result, status = interrupt.result, 130
     except KeyboardInterrupt:
-        print("Interrupted before there was an estimate.", file=sys.stderr)
+        print("Interrupted, with no estimate to show.", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
         print_json(result.to_dict())
@@ -202,6 +203,8 @@ def _application(registry: Registry) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Exit with 2 on bad input, 1 on a failed run and 130 on an interrupt."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a plain terminal must not cost a result
     registry = Registry.installed()
     app = _application(registry)
     for problem in registry.problems:

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import time
 from contextlib import suppress
@@ -10,6 +11,7 @@ from attrs import evolve, frozen
 from relsim_framework import InputError, Interrupted, Result, _display, cli, load_study, run
 from relsim_framework._checkpoint import Checkpoint
 from tests.probes import FLAGS, Probe, assert_same, gone, quick, sampling, wait_until
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -60,6 +62,18 @@ def test_another_study_system_or_release_is_refused_by_name(tmp_path):
         with pytest.raises(InputError, match=message):
             run(other, out=tmp_path, resume=True)
     assert (tmp_path / "checkpoint.json").read_bytes() == before
+
+
+def test_a_system_may_move_but_not_change(tmp_path):
+    here = shutil.copytree(ROOT / "docs" / "examples", tmp_path / "here")
+    choices = quick(stop__max_samples=100) | {"out": tmp_path / "run"}
+    first = run(here / "feeder.toml", **choices)
+    there = here.rename(tmp_path / "there")
+    assert_same(run(there / "feeder.toml", **choices, resume=True), first)
+    case = there / "feeder.m"
+    case.write_text(case.read_text().replace("baseMVA = 10;", "baseMVA = 20;"))
+    with pytest.raises(InputError, match="the system's branches changed"):
+        run(there / "feeder.toml", **choices, resume=True)
 
 
 @pytest.mark.parametrize("change", ["weight", "exact"])

@@ -1,7 +1,9 @@
 import csv
 import errno
+import io
 import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,6 +39,13 @@ def test_a_result_equals_itself_once_stored(tmp_path):
     result = run("rbts", evaluator="capacity", cov=0.2, seed=1, out=tmp_path)
     assert Result.load(tmp_path) == result
     assert {"month", "hour"} < rows(tmp_path / "by-month-hour.csv")[0].keys()
+
+
+def test_a_terminal_that_has_only_ascii_still_gets_the_result(relsim, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    assert relsim(*FLAGS, "--cov=0.2").status == 0
+    screen.seek(0)
+    assert "Worst buses" in screen.read()
 
 
 def test_pandas():

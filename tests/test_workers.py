@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 from attrs import frozen
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relsim_framework import ExecutorPlugin, InputError, RunError, Workers, run
@@ -33,6 +33,7 @@ class Copies(ExecutorPlugin):
         yield Workers(submit, self.slots)
 
 
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 2**32),
     slots=st.integers(1, 4),

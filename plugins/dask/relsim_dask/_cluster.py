@@ -23,6 +23,8 @@ from relsim_framework import InputError, RunError, Tally, Workers, listing
 
 cloudpickle.register_pickle_by_value(_remote)
 _CORE = "relsim-framework"
+_ANSWER_S = 3.0
+"""How long to wait for an answer that the run can do without."""
 
 
 @contextmanager
@@ -77,9 +79,15 @@ class _Session:
     def close(self) -> None:
         """Take the job back from the workers."""
         self.closed.set()
+        self._ask("unregister_worker_plugin", name=self.name)
+
+    def _ask(self, request: str, **arguments: str) -> Any:
+        """Return the scheduler's answer, or `None` if it has gone or is slow."""
         if self.client.status == "running":
-            with suppress(OSError, ValueError):
-                self.client.unregister_worker_plugin(self.name)
+            with suppress(Exception):
+                call = getattr(self.client.scheduler, request)
+                return self.client.sync(call, **arguments, callback_timeout=_ANSWER_S)
+        return None
 
     def _deliver(self, batch: Future[Tally], task: Future[Any]) -> None:
         try:
@@ -104,15 +112,13 @@ class _Session:
         """Fail the batches of a cluster that has gone, for which Dask would wait for ever."""
         seen = time.monotonic()
         while not self.closed.wait(min(1, self.timeout_s / 4)):
-            message = self._too_few(1)
-            try:
-                if self.client.sync(self.client.scheduler.ncores, callback_timeout=self.timeout_s):
-                    seen = time.monotonic()
-            except Exception:
-                message = self.lost
-            if time.monotonic() - seen > self.timeout_s:
+            if threads := self._ask("ncores"):
+                seen = time.monotonic()
+            elif self.client.status != "running" or time.monotonic() - seen > self.timeout_s:
                 for batch in self.waiting.copy():
-                    self._settle(batch, RunError(message))
+                    self._settle(
+                        batch, RunError(self.lost if threads is None else self._too_few(1))
+                    )
 
     def _too_few(self, count: int) -> str:
         few = "no workers" if count == 1 else f"fewer than {count} workers"

@@ -76,7 +76,10 @@ def sweep(
     overwrite: bool = False,
     **choices: Any,
 ) -> Sweep:
-    """Run a study with the dotted `key` set to each of `values`. The rest is as for `run`."""
+    """Run a study with the dotted `key` set to each of `values`.
+
+    `source` and `choices` are those of `load_study`, and the rest those of `run`.
+    """
     settings = choices.pop("settings", {})
 
     def load(**more: Any) -> Study:
@@ -106,7 +109,7 @@ def growing(
         if results and study.seed == study.drawn_seed:
             study = evolve(study, seed=results[0].seed)
         folder = out and out / str(number)
-        begun = not (folder and results) or folder.exists()
+        begun = not (folder and results) or any(folder.glob("*"))
         results.append(runner(study, out=folder, resume=resume and begun, overwrite=overwrite))
         so_far = Sweep(key, tuple(values[:number]), tuple(results))
         if out:
