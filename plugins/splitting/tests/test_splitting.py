@@ -92,9 +92,10 @@ def test_line_outages_under_dc_opf():
 
 
 def test_the_three_node_grid_with_the_last_feasible_rule():
-    settings = {"sampler.hours": 6, "sampler.step_hours": 0.5, "strategy.successes": 200}
+    settings = {"sampler.hours": 24, "sampler.step_hours": 0.25, "strategy.successes": 50}
+    settings |= {"system.rating_scale": 0.95}
     result = run("three-node-wind", strategy="splitting", settings=settings, cov=0.08, seed=1)
-    for index, exact in band_indices(*three_node_band(), 6, 0.5).items():
+    for index, exact in band_indices(*three_node_band(0.95 * 14.9), 24, 0.25).items():
         assert_agrees(result.indices[index], exact, cov=0.1)
 
 
