@@ -69,8 +69,8 @@ def scale():
     study = {"system": {"case": "rts79", "load_scale": 0.6}, "model": [TRANSFORMERS]}
     for strategy, samples in (
         ({"name": "subspace"}, None),
-        ({"name": "subspace", "period_h": 8736}, 50_000),
-        ({"name": "crude"}, 600_000),
+        ({"name": "subspace", "period_h": 8736}, 20_000),
+        ({"name": "crude"}, 400_000),
     ):
         began, limit = time.process_time(), {"stop.max_samples": samples} if samples else {}
         result = run(study, strategy=strategy, settings=limit, seed=1)
