@@ -51,7 +51,8 @@ def measure():
     yield f"capacity: ten times the units take {ours / wide:.1f} times as long"
     long = years_per_second("rts79", 10_000, 10 * system.hours)
     yield f"capacity: ten times the hours take {ours / long:.1f} times as long"
-    yield f"capacity: peak allocation {peak_mb(20_000):.0f} MB for 20,000 years, {peak_mb(200_000):.0f} MB for 200,000"
+    for years in 20_000, 200_000:
+        yield f"capacity: {years:,} years allocate at most {peak_mb(years):.0f} MB"
 
     for name, source in ("RTS-79", system), ("1,216 units", larger(system, 38, 1.14)):
         study, began = (

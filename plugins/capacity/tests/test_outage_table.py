@@ -101,3 +101,9 @@ def test_refuses_what_it_cannot_solve(relsim):
     store = Storage(id="S", bus="1", charge_mw=1, discharge_mw=1, energy_mwh=4)
     with pytest.raises(InputError, match="storage"):
         run(fleet([5, 7], 8, storages=[store]), **TABLE)
+
+
+@pytest.mark.parametrize(("sigma", "published"), [(0.02, 10.019641), (0.05, 13.552301)])
+def test_load_forecast_uncertainty_as_in_prestons_rts3_results(sigma, published):
+    load = {"name": "gaussian-load", "sigma": sigma, "distribution": "seven-step"}
+    assert run("rts79", models=[load], **TABLE)["LOLE"].value == pytest.approx(published, rel=1e-5)

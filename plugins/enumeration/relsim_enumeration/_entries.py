@@ -11,11 +11,11 @@ from relsim_framework import CELLS, Bools, Floats, Ints
 def entries(space: Space, states: Ints, chances: Floats, lost: Bools) -> tuple[float, float]:
     """Return the expected entries into loss among `states`, and the transitions not among them.
 
-    `lost` is (states, rows). Any transition to or from a state that was not visited may be an entry.
+    `lost` is (states, rows). Any transition to or from an unvisited state may be an entry.
     """
     before, after = space.changes
     lot, hours = max(1, CELLS // max(len(before), *space.hours.shape)), chances @ space.node_hours
-    losing = lost.any(axis=1)
+    losing = np.asarray(lost.any(axis=1))
     found = unseen = 0.0
     for rows in _lots(np.flatnonzero(losing), lot):
         entering = lost[rows][:, after] & ~lost[rows][:, before]

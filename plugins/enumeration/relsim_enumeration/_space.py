@@ -1,8 +1,8 @@
 """A study's joint states: their values, and their probabilities over the horizon."""
 
 import numpy as np
-
 from relsim_capacity import Period
+
 from relsim_framework import (
     Chain,
     Chronological,

@@ -6,8 +6,8 @@ import pytest
 from attrs import evolve
 from hypothesis import given
 from hypothesis import strategies as st
-
 from relsim_enumeration._ranking import Ranking
+
 from relsim_framework import InputError, Storage, load_study, run
 from tests.joint_chain import exact_indices, random_study
 

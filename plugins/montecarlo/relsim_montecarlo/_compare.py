@@ -75,7 +75,7 @@ def _studies(load: StudyLoader, given: Sequence[str]) -> tuple[dict[str, Study],
     """Load the study with each strategy. Return those that fit, and why the others do not."""
     registry, studies, refused = Registry.installed(), {}, {}
     names = [n.strip() for text in given for n in ([text] if "{" in text else text.split(","))]
-    for name in names or registry.of_kind("strategy"):
+    for name in dict.fromkeys([*(names or registry.of_kind("strategy")), "crude"]):
         choice = _table(name) if "{" in name else name
         registry.get("strategy", str(choice.get("name")) if isinstance(choice, dict) else name)
         try:
@@ -130,22 +130,25 @@ def _crude_variance(crude: Result, results: list[Result], index: str) -> tuple[f
     """Return the variance of one crude sample, and where it comes from."""
     if crude.diagnostics["hits"] >= _ENOUGH_HITS and index in crude.indices:
         return crude[index].std_error ** 2 * crude.samples, "measured"
+    if index == "LOLD":  # a ratio, which neither argument below covers
+        return 0.0, None
     others = [r for r in results if r is not crude and index in r.indices and r[index].value]
     others.sort(key=lambda result: result[index].cov)
     for result in others:
-        if result.study["sampler"] == crude.study["sampler"] and index != "LOLD":
-            if samples := result.diagnostics.get("crude_samples"):
-                return result[index].std_error ** 2 * samples, "predicted"
+        samples = result.diagnostics.get("crude_samples")
+        if samples and result.study["sampler"] == crude.study["sampler"]:
+            return result[index].std_error ** 2 * samples, "predicted"
     # What is zero but with chance p has a relative variance of at least 1/p - 1.
     chance = "PPC" if "PPC" in crude.indices else "LOLP"
     for result in others:
-        if chance in result.indices and result[chance].value and index != "LOLD":
+        if chance in result.indices and result[chance].value:
             return result[index].value ** 2 * max(1 / result[chance].value - 1, 0), "lower bound"
     return 0.0, None
 
 
 def _print(report: dict[str, Any]) -> None:
-    index, source, rows = report["index"], report["crude_variance"], []
+    index, source = report["index"], report["crude_variance"]
+    rows: list[list[str]] = []
     for each in report["runs"]:
         found, gain = each["indices"].get(index), each["gain"]
         value, error = Estimate(**found).digits() if found else ("", "")

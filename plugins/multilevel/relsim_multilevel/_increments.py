@@ -37,12 +37,6 @@ class Excess:
         """Return the excess, at the buses where the fine level sheds."""
         return self._excess(states, self._fine.evaluate(states))
 
-    def grade(self, states: States) -> Outcome:
-        """Do as `evaluate`. A deep shortage with no excess is no nearer than a wide margin."""
-        fine = cast("Graded", self._fine).grade(states)
-        stress = np.asarray(fine.stress)
-        return self._excess(states, fine).graded(stress / np.maximum(stress, 1) ** 2)
-
     def _excess(self, states: States, fine: Outcome) -> Outcome:
         total_mw = fine.total_mw
         excess_mw = _excess_mw(total_mw, self._coarse.evaluate(states))
@@ -50,6 +44,16 @@ class Excess:
         outcome = evolve(fine, shed_mw=fine.shed_mw * share[:, None])
         self.seen |= bool(outcome.loss.any())
         return outcome
+
+
+class GradedExcess(Excess):
+    """The same, for a `fine` evaluator that gives a stress."""
+
+    def grade(self, states: States) -> Outcome:
+        """Do as `evaluate`. A deep shortage with no excess is no nearer than a wide margin."""
+        fine = cast("Graded", self._fine).grade(states)
+        stress = np.asarray(fine.stress)
+        return self._excess(states, fine).graded(stress / np.maximum(stress, 1) ** 2)
 
 
 class Increments(Problem):

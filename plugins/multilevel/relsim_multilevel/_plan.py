@@ -17,8 +17,6 @@ from relsim_framework import (
 )
 from relsim_multilevel._increments import WEIGHT, Increments
 
-_FEWEST_SAMPLES = 4096
-"""The total may meet its target long before the skewed increment has a trustworthy error."""
 _ENOUGH_HITS = 100
 _HITS = "_hits EENS"
 _Z = 1.96
@@ -31,12 +29,18 @@ class TwoLevels(Plan):
     inner: Plan
     coarse: EvaluatorPlugin
     exact: Mapping[str, float]
+    fewest: int
     warnings: tuple[str, ...] = ()
 
     @property
     def batch_size(self) -> int:
         """The inner plan's."""
         return self.inner.batch_size
+
+    @property
+    def min_samples(self) -> int:
+        """The total may meet its target long before the skewed increment has a sound error."""
+        return max(self.fewest, self.inner.min_samples)
 
     @property
     def independent(self) -> bool:
@@ -55,14 +59,11 @@ class TwoLevels(Plan):
         """Return the indices of the exact level."""
         return self.exact
 
-    def settled(self, problem: Problem, tally: Tally) -> bool | None:
-        """With few hits, stop if the target is met even with the worst that may be unseen."""
+    def settled(self, problem: Problem, tally: Tally) -> bool:
+        """Whether the target is met even if the worst that may have gone unseen is there."""
         stop = problem.study.stop
-        if tally.samples < min(_FEWEST_SAMPLES, problem.sampler.chunk, stop.max_samples or np.inf):
-            return False
-        if estimate := self._cautious(problem, tally).get(stop.basis):
-            return estimate.ci95[1] is not None and estimate.cov <= stop.cov
-        return None
+        estimate = self._cautious(problem, tally).get(stop.basis)
+        return bool(estimate and estimate.ci95[1] is not None and estimate.cov <= stop.cov)
 
     def review(self, problem: Problem, tally: Tally) -> Answer:
         """Give each level's share, and the inner plan's own diagnostics."""

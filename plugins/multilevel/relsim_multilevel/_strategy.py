@@ -1,15 +1,18 @@
 """The strategy `multilevel`, after Tindemans and Strbac."""
 
+from copy import copy
 from typing import cast
 
 import numpy as np
 from attrs import frozen
+from relsim_montecarlo.weighting import WeightedPlan, broadened
 
 from relsim_framework import (
     Answer,
     Chronological,
     EvaluatorPlugin,
     Following,
+    Graded,
     InputError,
     Instantaneous,
     Plan,
@@ -21,11 +24,11 @@ from relsim_framework import (
     located,
     option,
 )
-from relsim_framework.tilting import Tiltable
-from relsim_montecarlo.weighting import WeightedPlan, broadened
-from relsim_multilevel._increments import Excess
+from relsim_framework.tilting import Law, Tiltable
+from relsim_multilevel._increments import Excess, GradedExcess
 from relsim_multilevel._plan import TwoLevels
 
+_FEWEST_SAMPLES = 4096
 _NOT_PLAIN = "strategy.inner must be a plain sampling strategy, such as crude."
 _NOTHING_ADDED = "The pilot found no state in which the network adds to the generation deficit."
 
@@ -52,23 +55,26 @@ class Multilevel(StrategyPlugin):
         if coarse is fine:
             return Answer(indices=exact)
 
-        pilot = Problem(problem.study)
-        vars(pilot).update(vars(problem))  # the same sampler and counts
-        pilot.evaluator = excess = Excess(fine, coarse)
+        pilot = copy(problem)
+        pilot.evaluator = excess = (GradedExcess if isinstance(fine, Graded) else Excess)(
+            fine, coarse
+        )
         pilot.evaluate(_deratings(problem))
         excess.seen, before = False, problem.counts["evaluations"]
         values = {index: estimate.value for index, estimate in exact.items()}
+        fewest = min(_FEWEST_SAMPLES, problem.sampler.chunk)
         try:
             plan = self.inner.learn(pilot, streams)
         except InputError:
             searched = problem.counts["evaluations"] > before
             if excess.seen or not searched or not isinstance(problem.sampler, Tiltable):
                 raise
-            broad = WeightedPlan(broadened(problem, problem.sampler.law))
-            return TwoLevels(broad, plugin, values, (_NOTHING_ADDED,))
+            nominal = problem.sampler.law
+            broad = WeightedPlan(Law.mixture([nominal, broadened(problem, nominal)], [0.9, 0.1]))
+            return TwoLevels(broad, plugin, values, fewest, (_NOTHING_ADDED,))
         if not isinstance(plan, Plan) or plan.known():
             raise InputError(_NOT_PLAIN)
-        return TwoLevels(plan, plugin, values)
+        return TwoLevels(plan, plugin, values, fewest)
 
 
 def _exact_level(problem: Problem) -> EvaluatorPlugin:

@@ -6,6 +6,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 from attrs import evolve, frozen
+from relsim_montecarlo.weighting import Learner, WeightedPlan
 
 from relsim_framework import (
     Answer,
@@ -19,7 +20,6 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.tilting import Law, Tiltable
-from relsim_montecarlo.weighting import Learner, WeightedPlan
 from relsim_tssis._stages import Round, consequence, down_together, gather
 
 _INDEX = {"energy": "EENS", "duration": "LOLE", "count": "LOLF"}

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from relsim_tssis._stages import down_together
 from scipy.integrate import quad
 from scipy.stats import norm
 
 from relsim_framework import Bus, Generator, InputError, Paths, Problem, System, load_study, run
-from relsim_tssis._stages import down_together
 from tests.joint_chain import exact_indices, random_study
 from tests.support import assert_agrees
 
