@@ -45,10 +45,10 @@ class Contents:
         """Return a root attribute as text."""
         if name not in self._file.attrs:
             raise InputError(f"the root attribute {name} is missing, so this is not a PRAS file.")
-        value = np.ravel(self._file.attrs[name])
-        if len(value) != 1:
-            raise InputError(f"the root attribute {name} must be a single value.")
-        return _text(value[0])
+        attribute = self._file.attrs.get_id(name)
+        if attribute.shape not in ((), (1,)) or not _is_plain(attribute.dtype):
+            raise InputError(f"the root attribute {name} must be one number or text.")
+        return _text(np.ravel(self._file.attrs[name])[0])
 
     def whole(self, name: str) -> int:
         """Return a root attribute that counts something."""
@@ -77,7 +77,9 @@ class Contents:
         for field in fields:
             if field not in (core.dtype.names or ()):
                 raise InputError(f"{group}/_core has no field '{field}'.")
-        return [tuple(_text(row[field]) for field in fields) for row in core[()]]
+            if not _is_plain(core.dtype[field]):
+                raise InputError(f"{group}/_core: the field '{field}' must be text.")
+        return list(zip(*(map(_text, core[field]) for field in fields), strict=True))
 
     def columns(self, path: str, names: list[str], least: float, most: float) -> list[Column]:
         """Return a table's column for each of the items with those `names`."""
@@ -142,6 +144,11 @@ class Contents:
             raise InputError(f"{path} has chunks above the limit of {MAX_BYTES >> 20} MiB.")
         self._used.add(path)
         return found
+
+
+def _is_plain(dtype: "np.dtype[Any]") -> bool:
+    """Say whether it is a number or text. Reading a damaged type can crash the HDF5 library."""
+    return dtype.kind in "iuf" or h5py.check_string_dtype(dtype) is not None
 
 
 def _text(value: object) -> str:
