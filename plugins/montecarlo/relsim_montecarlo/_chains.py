@@ -92,7 +92,7 @@ class Chains:
 
         tilt = tilt or Tilt(np.zeros(count, np.int64), self.start[None], self.rates[None])
         rates = np.ascontiguousarray(tilt.rates)
-        law = tilt.part, tilt.start, rates, self.leaving(rates)
+        law: Any = tilt.part, tilt.start, rates, self.leaving(rates)
         keys = rng.integers(0, 1 << 64, count, np.uint64), self.keys
         shape = self.first_state, self.first_edge, self.target, self._silent
         each = np.bincount(tilt.part, minlength=len(tilt.start))

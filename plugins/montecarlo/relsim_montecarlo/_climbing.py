@@ -55,7 +55,7 @@ def climb(
         law = update(law, chosen)  # step 6
         if arrived:
             return Climb(law, levels, chosen)
-        if len(levels) - 1 - np.argmax(levels) >= patience:
+        if len(levels) - 1 - np.argmax(levels) >= patience or pilot.spent:
             break
     return Climb(law, levels, None)
 

@@ -45,7 +45,8 @@ class Evidence:
         """(samples,) each one's share of the estimate."""
         logs = self.log_weight + np.log(self.cost)
         shares: Floats = np.exp(logs - logs.max())
-        return shares / shares.sum()
+        shares /= shares.sum()
+        return shares
 
     @property
     def effective_size(self) -> float:

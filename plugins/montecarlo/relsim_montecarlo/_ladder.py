@@ -45,8 +45,9 @@ class Ladder:
 
     def rungs(self, divergences: Sequence[float] | Floats) -> Floats:
         """Return the values of the family's members at these divergences from the nominal law."""
-        last = len(self.divergence) - 1
-        return self.family.values[np.searchsorted(self.divergence, divergences).clip(0, last)]
+        return self.family.values.take(
+            np.searchsorted(self.divergence, divergences), 0, mode="clip"
+        )
 
     def broad(self) -> Law:
         """Mix all the rungs with laws in which any few components fail."""

@@ -8,12 +8,15 @@ from attrs import frozen
 from relsim_framework import (
     Bools,
     Floats,
+    Chain,
     InputError,
     Instantaneous,
     Plan,
     Problem,
+    Simulable,
     StrategyPlugin,
     Streams,
+    listing,
     located,
     option,
 )
@@ -28,8 +31,8 @@ from relsim_montecarlo._weighted import RATIO_HELP, Ratio, plan_of, steady_paths
 
 _BASIS = {"LOLP": "LOLE", "EDNS": "EENS", "NEUE": "EENS", "LOLD": "LOLF"}
 _UNSETTLED = (
-    "The pilot was still finding new ways to fail when it ended, so the estimate may be too low. "
-    "Raise strategy.pilot or strategy.rounds."
+    "The pilot ended before it had settled on the ways in which the system fails, so the estimate "
+    "may be too low. Raise strategy.pilot, strategy.rounds or any stop.max_seconds."
 )
 
 
@@ -97,7 +100,8 @@ class Learner(StrategyPlugin):
         law = Law.mixture([fit.law, ladder.defensive(pilot.depth)], [1 - share, share])
         law = self.last(fit._replace(law=law))
         diagnostics = {"pilot_samples": pilot.samples, "levels": levels}
-        return plan_of(problem, law, steady, diagnostics, () if settled else (_UNSETTLED,))
+        warnings = [_UNSETTLED] * (not settled) + _untilted(problem, sampler.law)
+        return plan_of(problem, law, steady, diagnostics, tuple(warnings))
 
     def _plain(
         self, pilot: Pilot, ladder: Ladder, start: Law, count: int
@@ -134,7 +138,7 @@ class Learner(StrategyPlugin):
                 "Check that the system can fail at all: its failure data, system.load_scale and "
                 "sampler.hours. If it can, raise strategy.pilot"
             )
-            _give_up(pilot, "found no loss, even with most components out", levels, remedy)
+            _give_up(pilot, "found no loss, even with many components out,", levels, remedy)
         modes = Modes(pilot, ladder, law, count)
         settled = modes.grow(self.rounds)
         return (
@@ -142,6 +146,25 @@ class Learner(StrategyPlugin):
             levels,
             settled,
         )
+
+
+def _untilted(problem: Problem, nominal: Law) -> list[str]:
+    """Warn of components whose failures are random and yet outside the law."""
+    names, tries = [], np.zeros(16, np.int64)
+    for process in problem.processes:
+        if isinstance(process, Chain) or process.id in nominal.parameters.by_id:
+            continue
+        if isinstance(process, Simulable):
+            time_h = process.simulate(np.random.default_rng(0), tries, problem.horizon).time_h
+            if time_h.any() and not (np.unique(time_h, return_counts=True)[1] % len(tries)).any():
+                continue  # a schedule: the same in every history
+        names.append(process.id)
+    warning = (
+        f"This sampler cannot tilt the models of {listing(names, 5)}. Losses that need their "
+        "failures are drawn no more often than by crude sampling; if those are rare, the estimate "
+        "may be too low. --sampler resampled can tilt any model that has a history."
+    )
+    return [warning] if names else []
 
 
 def _give_up(pilot: Pilot, what: str, levels: list[float], remedy: str) -> NoReturn:

@@ -25,6 +25,7 @@ _COMMON = 0.02
 _MOST_PARTS, _NEW_PARTS, _PROBES = 500, 100, 10
 _STEPS = np.array([0, 0.15, 0.5, 1])
 _HEAVIEST, _PLACES = 12, 96
+_LARGEST_ROUND = 16_000
 _EVEN = 0.05
 """No sample of the last round may make more than this share of its estimate."""
 _STARVED = 12
@@ -49,17 +50,21 @@ class Modes:
     def grow(self, rounds: int) -> bool:
         """Search and refit until nothing new turns up. Return whether that came about."""
         self._refit(self.law, np.zeros(1, np.int64))
-        quiet = 0
+        quiet, count = 0, self.count
         for _ in range(rounds):
-            if rare := self.pilot.depth > -np.log(_COMMON):
+            if rare := self.pilot.depth > -np.log(_COMMON) and bool(self.ladder.possible.any()):
                 searching = self.ladder.searching(self.pilot.depth, _PLACES)
                 self._note(self.pilot.lots(searching, self.count))
             found = self._probe(self._candidates(network=True) + self._candidates(network=False))
-            heaviest = self._note(self.pilot.lots(self._exploring(), self.count), _HEAVIEST)
+            heaviest = self._note(self.pilot.lots(self._exploring(), count), _HEAVIEST)
             self._refit(self.law, np.arange(len(self.cuts)))
             quiet = quiet + 1 if found < _SETTLED else 0
             if quiet > rare and heaviest < _EVEN:
                 return True
+            if self.pilot.spent:
+                break
+            if heaviest >= _EVEN:
+                count = min(2 * count, max(self.count, _LARGEST_ROUND))
         return False
 
     def _exploring(self) -> Law:
@@ -69,7 +74,8 @@ class Modes:
 
     def _note(self, lots: Iterable[Lot], most: int | None = None) -> float:
         """Find the cuts of a round's losses, or of the `most` heavy. Return the heaviest share."""
-        ladder, sizes = self.ladder, [np.zeros(0)]
+        ladder = self.ladder
+        sizes: list[Floats] = [np.zeros(0)]
         log_chance = np.log(np.maximum(ladder.chances(ladder.nominal.values[0]), 1e-300))
         for lot in lots:
             rows = np.flatnonzero(lot.cost > 0)

@@ -1,5 +1,6 @@
 """The rounds of a pilot run, and the losses of all of them as one weighted sample."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from relsim_framework import Floats, Following, Problem, Samples, Streams
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._evidence import Evidence
 
-_EVALUATIONS = 3_000_000
-"""A round of long paths is cut short after this many."""
+_ROUND_EVALUATIONS, _ALL_EVALUATIONS = 2_000_000, 30_000_000
+"""Only long paths reach these: the first cuts a round short, and the second the pilot."""
 
 
 class Lot(NamedTuple):
@@ -34,6 +35,14 @@ class Pilot:
         self.evidence: Evidence | None = None
         """Every loss so far, weighted as if drawn from the mixture of all the rounds' laws."""
         self._log_density: Floats = np.zeros(0)
+        self._deadline = time.perf_counter() + (problem.study.stop.max_seconds or np.inf) / 2
+        self._evaluations = problem.counts["evaluations"] + _ALL_EVALUATIONS
+
+    @property
+    def spent(self) -> bool:
+        """Whether it has used up its evaluations, or half of any time limit."""
+        late = time.perf_counter() > self._deadline
+        return late or self.problem.counts["evaluations"] > self._evaluations
 
     @property
     def samples(self) -> int:
@@ -54,7 +63,7 @@ class Pilot:
         """Draw a round, lot by lot. Its losses are remembered once it has been run through."""
         streams, counts = self.streams.child("round", len(self.rounds)), self.problem.counts
         found, drawn, before = [], 0, counts["evaluations"]
-        while drawn < count and counts["evaluations"] - before < _EVALUATIONS:
+        while drawn < count and counts["evaluations"] - before < _ROUND_EVALUATIONS:
             size = min(self.sampler.chunk, count - drawn, 100 + 20 * drawn)
             samples, statistics, log_weight = self.sampler.draw_tilted(streams, size, law)
             lot = Lot(samples, statistics, log_weight, *self._costs(samples, stress))

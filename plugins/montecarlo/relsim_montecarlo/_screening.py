@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relsim_framework import Bools, Floats
+from relsim_framework import Bools, Floats, Ints
 from relsim_framework.tilting import Law
 from relsim_montecarlo._evidence import Evidence
 from relsim_montecarlo._ladder import Ladder
@@ -35,7 +35,7 @@ def _best_rung(ladder: Ladder, totals: Floats, cuts: Sequence[Sequence[int]]) ->
     free = np.ones((len(cuts), len(owner)), bool)
     for row, cut in zip(free, cuts, strict=True):
         row[ladder.variable[list(cut)]] = False
-    best = ladder.family.log_parts(totals * free[:, owner]).argmax(axis=1)
+    best: Ints = ladder.family.log_parts(totals * free[:, owner]).argmax(axis=1)
     return ladder.family.values[best]
 
 
