@@ -25,9 +25,9 @@ class Remembering(EvaluatorPlugin):
         return self.built
 
 
-def study_of(case, scale=1.0, **choices):
+def study_of(case, scale=1.0, evaluator="ac-opf", **choices):
     settings = NEXT_HOUR | {"system.load_scale": scale}
-    study = load_study(case, evaluator="ac-opf", strategy="tssis", settings=settings, **choices)
+    study = load_study(case, evaluator=evaluator, strategy="tssis", settings=settings, **choices)
     return evolve(study, evaluator=Remembering(Problem(study).evaluator))
 
 
@@ -58,7 +58,7 @@ def replicate(study, exact, **options):
     found, paths = [], []
     for seed in range(REPLICAS):
         try:
-            result = solved(study, "tssis", 0.05, seed, 100_000, **options)
+            result = solved(study, "tssis", 0.05, seed, 50_000, **options)
         except InputError:
             continue
         if result.converged:
@@ -76,14 +76,14 @@ def replicate(study, exact, **options):
 
 
 def settings():
-    paper = {"form": "plain", "floor": 1e-6, "max_evaluations": 300_000}
-    study = study_of("rbts-reinforced")
+    paper = {"form": "plain", "floor": 1e-6, "max_evaluations": 100_000}
+    study = study_of("rbts-reinforced", 0.8, "dc-opf")
     exact = solved(study, "enumeration", 1e-3)["EENS"].value
     for n1 in 100, 500, 1000, 3000:
-        replicate(study, exact, **paper, n1=n1, n2=3000)
+        replicate(study, exact, **paper, n1=n1, n2=1000)
     for n2 in 100, 200, 500:
         replicate(study, exact, **paper, n1=10_000, n2=n2)
-    for n in range(4):
+    for n in range(5):
         replicate(study, exact, **paper, n1=1260, n2=420, n=n)
     replicate(study, exact, n1=100, n2=100)
     replicate(study, exact)
@@ -99,8 +99,7 @@ def rbts():
 def rts():
     study = study_of("rts79")
     show("enumeration", solved(study, "enumeration", 0.02))
-    for cost in "energy", "duration", "count":
-        show(cost, solved(study, "tssis", 0.02, cost=cost))
+    show("tssis", solved(study, "tssis", 0.02))
 
 
 def gaussian():

@@ -55,10 +55,8 @@ class Multilevel(StrategyPlugin):
         if coarse is fine:
             return Answer(indices=exact)
 
-        pilot = copy(problem)
-        pilot.evaluator = excess = (GradedExcess if isinstance(fine, Graded) else Excess)(
-            fine, coarse
-        )
+        pilot, kind = copy(problem), GradedExcess if isinstance(fine, Graded) else Excess
+        pilot.evaluator = excess = kind(fine, coarse)
         pilot.evaluate(_deratings(problem))
         excess.seen, before = False, problem.counts["evaluations"]
         values = {index: estimate.value for index, estimate in exact.items()}

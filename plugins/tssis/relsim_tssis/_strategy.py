@@ -23,6 +23,8 @@ from relsim_framework.tilting import Law, Tiltable
 from relsim_tssis._stages import Round, consequence, down_together, gather
 
 _INDEX = {"energy": "EENS", "duration": "LOLE", "count": "LOLF"}
+_SMALLEST_K = 20
+"""Below this the paper's rules give too few paths to fit anything."""
 _MOST_CHUNKS = 20
 """The default N1 is cut to this many of the sampler's chunks, for large systems and horizons."""
 _SAFE_PATIENCE = 10
@@ -52,7 +54,7 @@ class ThreeStages(StrategyPlugin):
         """Run the first two stages, and return the third."""
         nominal = cast("Tiltable", problem.sampler).law
         kinds = nominal.parameters
-        components = max(1, len({each.id for each in kinds.each if each.outage}))
+        components = max(_SMALLEST_K, len({each.id for each in kinds.each if each.outage}))
         n1 = self.n1 or min(20 * self.n**2 * components, _MOST_CHUNKS * problem.sampler.chunk)
         n2 = self.n2 or 20 * components
 

@@ -62,7 +62,10 @@ def test_a_gaussian_load_is_tilted_too(form):
 
     models = [{"name": "gaussian-load", "sigma": 0.1}]
     result = tssis(
-        pair(8), {"strategy.form": form, "strategy.n1": 20_000}, evaluator="capacity", models=models
+        pair(8),
+        {"strategy.form": form, "strategy.n2": 2000, "stop.max_samples": 200_000},
+        evaluator="capacity",
+        models=models,
     )
     assert_agrees(result["EENS"], quad(demand_not_served, 0, 1)[0], cov=0.022)
     assert result.diagnostics["proposal"]["load"]["mean"]["tilted"] > 1.02
