@@ -58,7 +58,7 @@ def curve():
     settings = {"system.case": "four-bus", "sampler.hours": 35 * 8760}
     model = TRANSFORMERS | {"components": ["2", "3"], "maintenance_rate_per_yr": 0.033}
     choices = {"sampler": {"start": "in-service"}, "strategy": "subspace", "models": [model]}
-    result = run({}, settings=settings, cov=0.002, seed=1, **choices)
+    result = run({}, settings=settings, cov=0.003, seed=1, **choices)
     yield f"35 years: {result['EENS']}"
     for year in "1", "10", "20", "35":
         yield f"year {year}: {result.breakdowns['year'][year]['EENS']}"
@@ -70,7 +70,7 @@ def scale():
     for strategy, samples in (
         ({"name": "subspace"}, None),
         ({"name": "subspace", "period_h": 8736}, 20_000),
-        ({"name": "crude"}, 400_000),
+        ({"name": "crude"}, 300_000),
     ):
         began, limit = time.process_time(), {"stop.max_samples": samples} if samples else {}
         result = run(study, strategy=strategy, settings=limit, seed=1)

@@ -8,7 +8,8 @@ from relsim_framework import HOURS_PER_YEAR, InputError, Problem, Streams
 from relsim_subspace._costs import has_memory, pieces_of
 from relsim_subspace._sampler import Resampler, Resampling
 
-_MAX_CELLS = 20_000
+_MAX_CELLS, _MAX_PIECES = 20_000, 2e7
+"""Periods in all weather years, and stored pieces in all pools."""
 _CROWDED = 20
 """With more failures than this in a period, that a component fails in it says little."""
 _SPARSE, _OUTAGES = 2, 10
@@ -22,19 +23,20 @@ def choose_period(
 ) -> tuple[float, list[str]]:
     """Return the length of a period, and what the user should be told of the choice."""
     hours, whole = problem.horizon.hours, _needs_whole_paths(problem)
-    shortest_h = hours * problem.system.timeline.years / _MAX_CELLS
+    year_h = hours if hours <= 366 * 24 else HOURS_PER_YEAR
+    sampler = cast("Resampling", problem.sampler).by_period(year_h)
+    pooled_h = sampler.size * sampler.events.sum() * sampler.outage_h
+    shortest_h = max(hours * problem.system.timeline.years / _MAX_CELLS, pooled_h / _MAX_PIECES)
     if given_h is not None and given_h < hours:
         if whole:
             raise InputError(f"{whole} needs whole paths. Leave out strategy.period_h.")
         if given_h < shortest_h:
             raise InputError(
-                f"strategy.period_h = {given_h:g} makes over {_MAX_CELLS:,} periods, counting "
-                f"every weather year. Make it at least {np.ceil(shortest_h):g}."
+                f"strategy.period_h = {given_h:g} would cut the pools into too many pieces. Make "
+                f"it at least {np.ceil(shortest_h):g}."
             )
     if given_h is not None or whole:
         return min(given_h or hours, hours), []
-    year_h = hours if hours <= 366 * 24 else HOURS_PER_YEAR
-    sampler = cast("Resampling", problem.sampler).by_period(year_h)
     failures = sampler.events.sum() / 2 / sampler.periods
     if failures < _CROWDED or not _rare(problem, sampler, streams):
         return year_h, []

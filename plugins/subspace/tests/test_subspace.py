@@ -202,7 +202,7 @@ def test_what_needs_whole_paths_gets_them_or_is_refused():
     ("arguments", "message"),
     [
         (["--sampler", "sequential"], "--sampler resampled"),
-        (["--set", "strategy.period_h=0.01"], "over 20,000 periods"),
+        (["--set", "strategy.period_h=0.01"], "too many pieces"),
         (["--set", "sampler.pool=1e9"], "Lower sampler.pool"),
     ],
 )
