@@ -10,6 +10,7 @@ from relsim_framework._breakdowns import BREAKDOWNS
 from relsim_framework._estimates import BASIS, CROSS, Breakdown, Estimate, completed
 from relsim_framework._plugins import Answer, Plan
 from relsim_framework._problem import Problem
+from relsim_framework._protocols import Chronological
 from relsim_framework._quantiles import quantiles
 from relsim_framework._tally import Tally
 
@@ -67,7 +68,15 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
     stop = problem.study.stop
     estimate = precision(tally, plan.known(), stop.index)
     met = estimate and estimate.cov <= stop.cov and not doubt(plan, tally, stop.index)
-    return bool(met or (tally.samples >= plan.min_samples and plan.settled(problem, tally)))
+    settled = tally.samples >= plan.min_samples and plan.settled(problem, tally)
+    return bool(met or settled) or _certain(problem, tally)
+
+
+def _certain(problem: Problem, tally: Tally) -> bool:
+    """Whether nothing is random, so that all samples are the same."""
+    timeline, paths = problem.system.timeline, Chronological in problem.study.sampler.provides
+    alike = timeline.years == 1 and (paths or timeline.steps == 1) and not problem.processes
+    return alike and tally.units > 1 and "_weighted" not in tally.counts
 
 
 def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
@@ -76,7 +85,12 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
     estimate, done = precision(tally, plan.known(), stop.index), converged(problem, plan, tally)
     diagnostics: dict[str, Any] = {"hits": hits(tally, "LOLE")}
     warnings, settled = [], plan.settled(problem, tally)
-    if not hits(tally, "LOLE") and not plan.known():
+    if _certain(problem, tally):
+        warnings.append(
+            "Nothing in this study is random, so these are the indices of its one history. For "
+            "components to fail, give them outage data or a [[model]]."
+        )
+    elif not hits(tally, "LOLE") and not plan.known():
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
     elif not settled and (reason := doubt(plan, tally, stop.index)):

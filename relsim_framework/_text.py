@@ -40,4 +40,4 @@ def _encodings(data: bytes) -> list[str]:
     head = data[:4096]
     if head.count(0) > len(head) // 4:  # UTF-16 without its mark: Latin letters have a zero byte
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", "cp1252", "latin-1"]  # the last for bytes that only other code pages use

@@ -17,6 +17,11 @@ HEAD = """\
 Every key of a [study file](studies.md), and every plugin of this repository. `relsim plugins`
 shows the same for what you have installed. `python -m tests.reference_page` writes this page.
 """
+COMBINING = """\
+The evaluators that each strategy and sampler work with. Besides, a strategy that judges states one
+by one refuses an evaluator that has memory: any with storage, and `ac-pf` with its last-feasible
+rule.
+"""
 SHARED = {"models": ModelPlugin, "samplers": SamplerPlugin}
 
 
@@ -50,7 +55,7 @@ def combinations(described):
 def page():
     described = catalogue(Registry.installed())
     parts = [HEAD, "## What combines with what\n"]
-    parts += ["The evaluators that each strategy and sampler work with.\n", combinations(described)]
+    parts += [COMBINING, combinations(described)]
     for name, kind in ("system", Source), ("stop", Stop), ("output", Output):
         parts += [f"## `[{name}]`\n", *options(options_of(kind))]
     for kind in "models", "evaluators", "samplers", "strategies", "cases", "readers", "executors":

@@ -121,13 +121,24 @@ def test_quantiles_of_a_single_exponential_outage():
 
 def test_a_run_that_sees_no_loss_says_so_and_bounds_it():
     result = run(
-        TWO_UNITS, evaluator="capacity", sampler="snapshot", settings={"stop.max_samples": 1000}
+        TWO_UNITS,
+        evaluator="capacity",
+        sampler="snapshot",
+        models=[{"failure_rate_per_yr": 1e-9, "repair_h": 1}],
+        settings={"stop.max_samples": 1000},
     )
     assert not result.converged
     assert "No loss was seen" in result.warnings[0]
     assert result["LOLP"].ci95 == (0, pytest.approx(1 - 0.05**0.001))
     assert result["EENS"].ci95 == (0, None)
     assert "LOLF" not in result.indices
+
+
+@pytest.mark.parametrize(("scale", "shed_mw"), [(1, 0), (2, 90)])
+def test_a_study_with_nothing_random_ends_at_once(scale, shed_mw):
+    result = run(TWO_UNITS, evaluator="capacity", settings={"system.load_scale": scale})
+    assert (result.converged, result.samples, result["EDNS"].value) == (True, 2, shed_mw)
+    assert "Nothing in this study is random" in result.warnings[0]
 
 
 def test_a_run_does_not_stop_on_a_handful_of_hits():
