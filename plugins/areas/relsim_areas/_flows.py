@@ -209,6 +209,9 @@ def add_capacity(units: Units, table: Floats, values: Floats, rows: Ints, supply
     """Add what each unit can give to its node's `supply`, (states, nodes)."""
     node, profile, size_mw = units
     for state in range(len(rows)):
+        own, row, total = values[state], table[rows[state]], 0.0
         for unit in range(len(node)):
-            mw = values[state, unit] * size_mw[unit] * table[rows[state], profile[unit]]
-            supply[state, node[unit]] += max(mw, 0.0)
+            total += max(own[unit] * size_mw[unit] * row[profile[unit]], 0.0)
+            if unit + 1 == len(node) or node[unit + 1] != node[unit]:
+                supply[state, node[unit]] += total
+                total = 0.0

@@ -38,7 +38,7 @@ class Steered:
                 )
         self._derived = evolve(
             system,
-            buses=buses,
+            buses=tuple(buses),
             generators=(*system.generators, *units),
             storages=(),
             series={**system.series, _FLAT: np.ones(timeline.steps)},
@@ -52,13 +52,11 @@ class Steered:
     def states(self, states: States, output_mw: Floats) -> States:
         """Translate `states` for the derived system."""
         columns, given = self.system.columns, states.values
-        parts = (
-            given[:, columns.generators],
-            np.maximum(output_mw, 0) / self._size_mw,
-            given[:, columns.branches.start : columns.links.stop],
-            given[:, columns.buses],
-        )
-        values, hosts = np.hstack(parts), columns.buses.start + self._hosts
+        values, hosts = np.array(given, float), columns.buses.start + self._hosts
+        # The stores' columns move from after the connections' to before them.
+        first, moved = columns.branches.start, columns.branches.start + len(self.bus)
+        values[:, first:moved] = np.maximum(output_mw, 0) / self._size_mw
+        values[:, moved : columns.buses.start] = given[:, first : columns.links.stop]
         taken = np.maximum(-output_mw, 0) @ np.equal.outer(self._host, range(len(hosts)))
         before, after = (self._usual_mw(each, states) for each in (self.system, self._derived))
         values[:, hosts] = given[:, hosts] * (before / after) + taken / after

@@ -1,6 +1,7 @@
 """Finds the shortfalls of whole paths in compiled code, on a transport network or a single node."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -33,11 +34,11 @@ class Sweep:
         if timeline.steps == 1 and not len(fleet.size):
             fleet = fleet._replace(step_h=float(paths.hours))
         books = first_book(fleet, np.arange(timeline.years) * timeline.steps)
-        whole = (
-            np.ascontiguousarray(a, np.int64) for a in (paths.offsets, paths.column, paths.year)
+        whole, real = partial(np.ascontiguousarray, dtype=np.int64), np.ascontiguousarray
+        events = (
+            *(whole(paths.offsets), whole(paths.column), whole(paths.year)),
+            *(real(paths.time_h, float), real(paths.value, float), float(paths.hours)),
         )
-        real = (np.ascontiguousarray(a, float) for a in (paths.time_h, paths.value))
-        events = *whole, *real, float(paths.hours)
         first, room = 0, max(16, CELLS // (width + 8 * len(fleet.size)))
         while first < len(paths):
             found = Found(

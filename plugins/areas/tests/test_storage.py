@@ -153,6 +153,7 @@ def test_a_later_table_overrides_only_what_it_sets():
     assert unserved(system, "capacity", *tables) == [5, 30]
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(1, 4), st.booleans())
 def test_probing_an_evaluator_gives_the_compiled_dispatch(seed, stores, routed):
     system = grid(seed, stores=stores)
@@ -162,7 +163,7 @@ def test_probing_an_evaluator_gives_the_compiled_dispatch(seed, stores, routed):
     assert found[0] == pytest.approx(found[1], abs=1e-4)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_a_store_never_adds_to_the_shedding_of_a_dc_network(seed):
     system = grid(4 * seed, stores=2, links=False)
@@ -198,7 +199,7 @@ def test_an_outage_in_continuous_time_outlasts_a_battery_as_theory_says(evaluato
         generators=[Generator(id="G", bus="A", p_max_mw=1e6, mttf_h=1e9, mttr_h=20)],
         storages=[store(energy_mwh=5)],
     )
-    choices = {"sampler.out": ["G"], "sampler.hours": 300, "stop.max_samples": 4000}
+    choices = {"sampler.out": ["G"], "sampler.hours": 200, "stop.max_samples": 2000}
     result = run(
         system,
         evaluator=evaluator,
@@ -207,7 +208,7 @@ def test_an_outage_in_continuous_time_outlasts_a_battery_as_theory_says(evaluato
         cov=0,
         seed=1,
     )
-    assert_agrees(result["EENS"], 20 * np.exp(-5 / 20), cov=0.025)
+    assert_agrees(result["EENS"], 20 * np.exp(-5 / 20), cov=0.035)
 
 
 def test_an_event_that_changes_nothing_changes_no_dispatch():

@@ -97,7 +97,8 @@ class _Flipping:
 
         step = self._step(time_h) * (self.probability.shape[2] > 1)
         chance = chance_down(self.probability, self._first, int(step.max(initial=0)) + 1)
-        return (rng.random(len(year)) >= chance[self._own(year), step]).astype(float)[:, None]
+        up = rng.random(len(year)) >= chance[self._own(year), step]
+        return np.array(up[:, None], float)
 
     def begin(self, rng: np.random.Generator, year: Ints, horizon: Horizon) -> Floats:
         chance = self._first[self._own(year)] * (horizon.start == "steady")
@@ -138,7 +139,7 @@ class _Flipping:
         return chance
 
     def _own(self, year: Ints) -> Ints:
-        return np.minimum(year, self.probability.shape[1] - 1, dtype=np.int64)
+        return np.array(year.clip(max=self.probability.shape[1] - 1), np.int64)
 
     def _step(self, time_h: Floats) -> Ints:
         return (time_h / self.step_h + 1e-9).astype(np.int64)

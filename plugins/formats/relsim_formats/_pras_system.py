@@ -112,7 +112,8 @@ class Translation:
             "generators", ("name", "category", "region"), tables
         ):
             id, capacity = self._id(name, "generators"), row["p_max_mw"]
-            fields = self._outages(id, row) | {"profile": self._profile(id, capacity)}
+            fields = self._outages(id, row)
+            fields["profile"] = self._profile(id, capacity)
             yield Generator(id=id, bus=bus, unit_type=kind, p_max_mw=capacity.high, **fields)
 
     def _storages(self) -> Iterator[Storage]:
