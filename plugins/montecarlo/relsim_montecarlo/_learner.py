@@ -7,8 +7,8 @@ from attrs import frozen
 
 from relsim_framework import (
     Bools,
-    Floats,
     Chain,
+    Floats,
     InputError,
     Instantaneous,
     Plan,

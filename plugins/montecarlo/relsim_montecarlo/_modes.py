@@ -25,7 +25,7 @@ _COMMON = 0.02
 _MOST_PARTS, _NEW_PARTS, _PROBES = 500, 100, 10
 _STEPS = np.array([0, 0.15, 0.5, 1])
 _HEAVIEST, _PLACES = 12, 96
-_LARGEST_ROUND = 16_000
+_LARGEST_ROUND, _MOST_SAMPLES = 16_000, 60_000
 _EVEN = 0.05
 """No sample of the last round may make more than this share of its estimate."""
 _STARVED = 12
@@ -61,7 +61,7 @@ class Modes:
             quiet = quiet + 1 if found < _SETTLED else 0
             if quiet > rare and heaviest < _EVEN:
                 return True
-            if self.pilot.spent:
+            if self.pilot.spent or self.pilot.samples > _MOST_SAMPLES + 40 * self.count:
                 break
             if heaviest >= _EVEN:
                 count = min(2 * count, max(self.count, _LARGEST_ROUND))
@@ -128,10 +128,14 @@ class Modes:
             Law.mixture([self.law, ladder.nominal.with_values(values)], [9, 1]),
         )
         before = Law.mixture([self.law, ladder.defensive(self.pilot.depth)], [9, 1])
-        log_moment, moments = evidence.second_moment(before)
         each = evidence.explained(law)[1][:, old:].reshape(len(evidence), len(new), -1).sum(axis=2)
         shares = evidence.importance @ each
-        starved = np.exp(log_moment) * moments.sum(axis=1) @ each > _STARVED * shares
+        then, now = (
+            np.exp(log_moment) * moments.sum(axis=1) @ each
+            for log_moment, moments in map(evidence.second_moment, (before, law))
+        )
+        # Weights that the cut's own part would not lighten have another cause.
+        starved = (then > _STARVED * shares) & (then > 2 * now)
         earned = starved | [self._of_network(cut) for cut in new]
         self.cuts += [cut for cut, kept in zip(new, earned, strict=True) if kept]
         parts = np.append(np.ones(old, bool), earned[owner])
