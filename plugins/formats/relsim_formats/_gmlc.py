@@ -59,6 +59,10 @@ class RtsGmlc(Reader):
                 with row:
                     draft.add(make(row, draft))
         _add_series(draft, folder, {row.text("Storage"): unit for unit, row in stores.items()})
+        if flat := [bus.id for bus in draft.buses.values() if bus.p_peak_mw and not bus.profile]:
+            draft.note(
+                "No day-ahead series gives the load of these buses, so it is constant", *flat
+            )
         draft.with_outage_data |= set(draft.components)
         draft.note("Reserves, scheduled maintenance and transient outages are not modelled")
         return draft
@@ -99,7 +103,7 @@ def _bus(row: Row) -> Bus:
 
 def _unit(row: Row, stores: dict[str, Row], draft: Draft) -> Generator | Storage:
     name, bus, mw = row.text("GEN UID"), row.text("Bus ID"), row.number("PMax MW")
-    if (kind := row.text("Unit Type", "").upper()) in ("STORAGE", "CSP"):
+    if (kind := row.text("Unit Type").upper()) in ("STORAGE", "CSP"):
         if name not in stores:
             raise InputError(f"storage.csv has no head storage for {name}.")
         mwh = 1000 * stores[name].number("Max Volume GWh")

@@ -1,6 +1,7 @@
 """pandapower networks. Files are read as plain data, so that no class they name is built."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,10 +28,10 @@ class Pandapower(Reader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        """Take JSON that names pandapower near its start, and pickles in order to refuse them."""
+        """Take JSON that starts as pandapower's does, and pickles in order to refuse them."""
         if path.suffix.lower() == ".json" and path.is_file():
             with located(path):
-                return b"pandapower" in _start(path).replace(b"\0", b"")
+                return bool(re.search(b'pandapower|"_object"', _start(path).replace(b"\0", b"")))
         return path.suffix.lower() in _PICKLES
 
     def draft(self, path: Path) -> Draft:

@@ -11,7 +11,7 @@ from relsim_formats._outages import add_with_outage
 from relsim_formats._profiles import profile_of
 from relsim_formats._series import steps_of
 from relsim_formats._table import Row, Table
-from relsim_formats._text import key, text_of
+from relsim_formats._text import key, spelt_as_in, text_of
 from relsim_framework import Bus, Component, Floats, InputError
 
 Tables: TypeAlias = Mapping[str, Callable[[], Table]]
@@ -74,12 +74,10 @@ class Network:
 
     def varying(self, kind: str, row: Row, attribute: str) -> Floats | None:
         """Return an attribute's value at each snapshot, if it has a series."""
-        if not (table := self.table(name := f"{kind}-{attribute}")):
+        if (table := self.table(name := f"{kind}-{attribute}")) is None:
             return None
-        if len(table) != self._steps:
-            raise table.error(f"this has {len(table)} rows, but there are {self._steps} snapshots.")
         if name not in self._columns:
-            self._columns[name] = {text_of(each): c for c, each in enumerate(table.header) if c}
+            self._columns[name] = self._owners(table, row.table)
         column = self._columns[name].get(row.text("name"))
         return None if column is None else table.numbers(column)
 
@@ -103,6 +101,19 @@ class Network:
     def _table(self, name: str) -> Table | None:
         self._read.add(name)
         return self._tables[name]() if name in self._tables else None
+
+    def _owners(self, series: Table, components: Table) -> dict[str, int]:
+        """Return the column of each component that has a series."""
+        if len(series) != self._steps:
+            cause = f"this has {len(series)} rows, but there are {self._steps} snapshots."
+            raise series.error(cause)
+        names, columns = {row.text("name") for row in components}, {}
+        for column, title in enumerate(series.header):
+            if title and (name := spelt_as_in(text_of(title), names)) in names:
+                columns[name] = column
+            elif title and column:
+                raise series.error("no component has this name.", -1, column)
+        return columns
 
     def _set_clock(self) -> int:
         if not (table := self.table("snapshots")):

@@ -14,7 +14,7 @@ from relsim_formats._numerals import number_of, role_of
 from relsim_formats._text import is_total, key, text_of
 from relsim_framework import Floats, InputError, listing
 
-_UNITS = "mw", "mwh", "mva", "mvar", "kv", "h", "pu"
+_UNITS = "mw", "mwh", "mva", "mvar", "kv", "h", "pu", "%"
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off"), False
 )
@@ -111,7 +111,8 @@ class Table:
         if isinstance(cell, float):
             return cell
         try:
-            unit = self.header[column].rpartition("_")[2].lower()
+            name = self.header[column].lower()
+            unit = "%" if "pct" in name else name.rpartition("_")[2]
             text = str(cell)
             if unit in _UNITS and text.lower().endswith(unit):
                 text = text[: -len(unit)].rstrip() or text

@@ -77,11 +77,13 @@ def samples(tmp_path_factory):
     shutil.copy(DATA / "harbour.json", folder)
     opal_tables(folder / "opal")
     gmlc_folder(folder / "gmlc")
-    (folder / "odd.m").write_text(CASE + (EXAMPLES / "feeder.m").read_text().rpartition("];")[2])
+    conversions = (EXAMPLES / "feeder.m").read_text().rpartition("];")[2]
+    (folder / "odd.m").write_text(CASE + conversions.replace("(1, BASE_KV)", "(2, BASE_KV)"))
     savemat(data := io.BytesIO(), {"mpc": MATRICES})
     (folder / "case.mat").write_bytes(data.getvalue())
     write_tables(read(DATA / "delta"), folder / "written")
     write_tables(read(EXAMPLES / "feeder.m"), folder / "book.xlsx")
+    assert all(read(folder / kind).generators for kind in KINDS)
     return folder
 
 

@@ -69,6 +69,7 @@ def test_what_is_left_out_is_listed():
         ("snapshots", "04:00:00", "05:00:00", "even steps"),
         ("snapshots", "objective", "period", "investment periods"),
         ("loads-p_set", "2,60.0\n", "", "2 rows, but there are 3 snapshots"),
+        ("loads-p_set", "homes", "houses", "column houses: no component"),
         ("lines", "twin", "triple", "row 3, column type"),
         ("generators", "wind,isle", "wind,aisle", "row 3: there is no bus 'aisle'"),
     ],
@@ -91,7 +92,7 @@ def test_netcdf_that_is_huge_or_points_elsewhere_is_refused(tmp_path):
 def test_extendable_units_have_their_optimised_size_if_there_is_one(tmp_path, optimised, mw):
     (copy_of(DELTA, tmp_path) / "generators.csv").write_text(
         "name,bus,p_nom,p_nom_extendable,p_nom_opt\n"
-        "a,north,70,True,{}\nb,north,30,True,{}\n".format(*optimised)
+        "wind,north,70,True,{}\nb,north,30,True,{}\n".format(*optimised)
     )
     assert tuple(read(tmp_path / "delta").p_max_mw) == mw
 

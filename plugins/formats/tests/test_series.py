@@ -103,4 +103,4 @@ def test_megawatts_are_not_taken_for_a_profile(tmp_path):
 
 def test_a_series_that_nothing_follows_is_listed(tmp_path):
     system = read(system_with(tmp_path, "load_mw,wnid,remark\n1,0.5,cold"))
-    assert noted(system, "follows", "wnid, remark")
+    assert noted(system, "follows", "wnid", "remark")

@@ -146,7 +146,7 @@ def test_percentages_are_multiplied_exactly(tmp_path):
         tmp_path,
         buses="id,p_peak_mw\n1,5",
         units="id,bus,p_max_mw\nA,1,5",
-        load_weekly="week,season,peak_pct_of_annual_peak\n1,wet,86.2",
+        load_weekly="week,season,peak_pct_of_annual_peak\n1,wet,86.2 %",
         load_daily=f"day,day_type,peak_pct_of_weekly_peak\n{days}",
         load_hourly=f"hour_ending,wet_on_pct_of_daily_peak,wet_off_pct_of_daily_peak\n{hours}",
     )
