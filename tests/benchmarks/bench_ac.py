@@ -8,8 +8,8 @@ import pandapower.networks
 from attrs import evolve
 from lightsim2grid.network import init_from_pandapower
 from lightsim2grid.timeSerie import TimeSeriesCPP
-
 from relsim_ac import AcOpf, AcPf
+
 from relsim_framework import States, load_study
 from tests import ac_peer
 from tests.benchmarks.harness import Row, rate

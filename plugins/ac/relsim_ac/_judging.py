@@ -7,11 +7,11 @@ from relsim_ac._dispatch import leave_to_slack, totals
 from relsim_ac._links import open_dead, rate, send
 from relsim_ac._network import Complexes
 from relsim_ac._records import Grid, Rules
-from relsim_ac._settling import COLLAPSE, SHORT, settle
+from relsim_ac._settling import COLLAPSE, SHORT, WAIVED, settle
 from relsim_ac._states import connect, read
 from relsim_framework import Floats, Ints
 
-_EXCHANGES = 12
+_TURNS = 16
 
 
 class Verdicts(NamedTuple):
@@ -35,28 +35,41 @@ def judge(
         connect(buses, grid.lines, state[len(grid.units) :])
         rate(links, state[len(grid.units) + len(grid.lines) :], profile)
         # Links carry what islands lack: in turn 0 without the losses, which later turns add.
-        for turn in range(0 if len(links) else 1, _EXCHANGES):
+        # A turn is also taken again when a limit is given up, to undo the cuts made in vain.
+        waived_at = 0.0
+        for turn in range(0 if len(links) else 1, _TURNS):
             read(grid, state, profile)
-            stress, faults = 0.0, 0
-            for island, bus in enumerate(buses):
-                if bus.island == island and bus.slack and rules.infinite_slack:
-                    leave_to_slack(buses, island)
-                if bus.island == island and turn == 0:
-                    total = totals(buses, island)
-                    bus.spare = total.p_max - total.net_load
-                elif bus.island == island:
-                    own_stress, own_faults = settle(grid, island, rules, checked)
-                    stress, faults = max(stress, own_stress), faults | own_faults
-            if not (len(links) and (open_dead(buses, links) or send(buses, links) or turn == 0)):
+            stress, faults = _settle_all(grid, rules, checked, turn > 0)
+            if faults & WAIVED:
+                waived_at = waived_at or stress
+            elif not (len(links) and (open_dead(buses, links) or send(buses, links) or turn == 0)):
                 break
         for index, bus in enumerate(buses):
-            shed = bus.cut + (bus.load.real if bus.stranded else bus.short)
+            shed = bus.cut + (max(bus.load.real, rules.least_cut) if bus.stranded else bus.short)
             if bus.island < 0 and bus.demand > 0:
                 shed, stress, faults = bus.demand, COLLAPSE, faults | SHORT
             verdicts.shed_mw[row, index] = shed * rules.base_mva if shed > 1e-12 else 0.0
             if not checked:
                 verdicts.voltage[row, index] = _referred(buses, index)
-        verdicts.stress[row], verdicts.faults[row] = stress, faults
+        verdicts.stress[row], verdicts.faults[row] = max(stress, waived_at), faults
+
+
+@inner
+def _settle_all(grid: Grid, rules: Rules, checked: bool, solving: bool) -> tuple[float, int]:
+    """Settle each island, or only note its spare power. Return the worst stress and all faults."""
+    stress, faults = 0.0, 0
+    for island, bus in enumerate(grid.buses):
+        if bus.island != island:
+            continue
+        if bus.slack and rules.infinite_slack:
+            leave_to_slack(grid.buses, island)
+        if solving:
+            own_stress, own_faults = settle(grid, island, rules, checked)
+            stress, faults = max(stress, own_stress), faults | own_faults
+        else:
+            total = totals(grid.buses, island)
+            bus.spare = total.p_max - total.net_load
+    return stress, faults
 
 
 @inner

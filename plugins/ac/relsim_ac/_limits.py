@@ -67,7 +67,7 @@ def sense(grid: Grid, island: int, worst: Worst, current: bool) -> None:
     point where the voltage is held.
     """
     buses, equations, sides = grid.buses, grid.equations, grid.equations.sides
-    linearise(buses, grid.lines, equations, island, bool(0))
+    linearise(buses, grid.lines, equations, island, angles_only=False)
     pin(equations.matrix, island)
     transpose(equations)
     clear(sides)

@@ -32,12 +32,13 @@ def open_dead(buses: Records, links: Records) -> bool:
 
 @inner
 def send(buses: Records, links: Records) -> bool:
-    """Send `spare` power over links to the islands that lack it. Say whether any was sent."""
+    """Send `spare` power over links to the islands that lack it. Say whether a flow moved."""
     sent = False
     for island, bus in enumerate(buses):
         while bus.island == island and bus.spare < -1e-7:
             donor = _nearest_donor(buses, links, island)
             if donor < 0:
+                sent |= _take_back(buses, links, island)
                 break
             power = _along(buses, links, donor, island, 0.0)
             power = min(power, buses[donor].spare, 1e-6 - bus.spare)
@@ -46,6 +47,23 @@ def send(buses: Records, links: Records) -> bool:
             bus.spare += power
             sent = True
     return sent
+
+
+@inner
+def _take_back(buses: Records, links: Records, island: int) -> bool:
+    """Lower the exports of an island that their losses have left short. Say whether it has any."""
+    exports = False
+    for link in links:
+        giver, taker = buses[link.origin].island, buses[link.end].island
+        if link.flow < 0:
+            giver, taker = taker, giver
+        if giver == island and link.flow != 0:
+            power = min(abs(link.flow), -buses[island].spare)
+            link.flow -= math.copysign(power, link.flow)
+            buses[giver].spare += power
+            buses[taker].spare -= power
+            exports = True
+    return exports
 
 
 @inner

@@ -73,14 +73,13 @@ def curtail(grid: Grid, island: int, worst: Worst, least: float) -> bool:
 
 
 @inner
-def waive(buses: Records, lines: Records, worst: Worst, least: float) -> None:
+def waive(buses: Records, lines: Records, worst: Worst) -> None:
     """Give up a limit that no cut restores. The load at its bus counts as lost."""
-    bus = buses[worst.bus]
+    buses[worst.bus].stranded = True
     if worst.branch < 0:
-        bus.waived = True
+        buses[worst.bus].waived = True
     else:
         lines[worst.branch].waived = True
-    bus.stranded, bus.cut = True, max(bus.cut, least)
 
 
 @inner

@@ -6,8 +6,9 @@ from relsim_ac._newton import flow
 from relsim_ac._records import Grid, Rules
 from relsim_ac._remedies import control_voltage, curtail, de_energise, scale, waive
 
-SHORT, UNSOLVED = 1, 2
-"""Faults of a state: an island lacks capacity or is dead; Newton's method found no solution."""
+SHORT, UNSOLVED, WAIVED = 1, 2, 4
+"""Faults of a state: an island lacks capacity or is dead; Newton's method found no solution; a
+limit has just been given up."""
 COLLAPSE = 2.0
 """The stress of an island that is dead or has no solution."""
 
@@ -35,33 +36,31 @@ def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float,
                 break
             scale(buses, island, _LIGHTER)
             continue
-        usage, served, at_stake = _take_stock(buses, island)
+        usage, at_stake, viable = _take_stock(buses, island)
         if not (checked and at_stake):
             return usage, faults
-        voltage = worst_voltage(buses, island, checked)
+        voltage = worst_voltage(buses, island, from_midpoint=True)
         branch = worst_branch(buses, lines, island, rules.current_limits)
         high = too_high(buses, voltage)
-        if (
-            voltage.stress > _AT_LIMIT
-            and rules.voltage_control
-            and (lowerings if high else raisings)
-        ):
+        moves_left = rules.voltage_control * (lowerings if high else raisings)
+        if voltage.stress > _AT_LIMIT and moves_left:
             sense(grid, island, voltage, rules.current_limits)
             raisings, lowerings = raisings - (not high), lowerings - high
             if control_voltage(buses, sides, island, voltage):
                 continue
-        graded = voltage if rules.from_midpoint else worst_voltage(buses, island, not checked)
+        graded = voltage if rules.from_midpoint else worst_voltage(buses, island, False)
         stress = stress or max(graded.stress, branch.stress, usage)  # before any cut
         faults |= SHORT * (buses[island].spare < -1e-7)
         worst = voltage if voltage.stress > branch.stress else branch
         if worst.stress > _AT_LIMIT:
             sense(grid, island, worst, rules.current_limits)
             if not curtail(grid, island, worst, rules.least_cut):
-                waive(buses, lines, worst, rules.least_cut)
+                waive(buses, lines, worst)
+                faults |= WAIVED
         elif lightened and restoring:
             lightened, just_restored = lightened - 1, True
             scale(buses, island, 1 / _LIGHTER)
-        elif served > -1e-5:
+        elif viable:
             return stress, faults
         else:
             break
@@ -70,22 +69,22 @@ def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float,
 
 
 @inner
-def _take_stock(buses: Records, island: int) -> tuple[float, float, bool]:
+def _take_stock(buses: Records, island: int) -> tuple[float, bool, bool]:
     """Note the island's spare power.
 
-    Return the share of its units and links that it needs, the load that it serves, and whether
-    it has any power to lose.
+    Return the share of its units and links that it needs, whether it has any power to lose, and
+    whether it could cover its losses by giving up all its load and exports.
     """
-    capacity = imported = import_max = served = 0.0
+    capacity = imported = import_max = taken = 0.0
     at_stake = False
     for bus in buses:
         if bus.island == island:
             capacity += bus.p_max
             imported += bus.imported
             import_max += bus.import_max
-            served += bus.load.real
+            taken += bus.load.real + max(-bus.imported, 0.0)
             at_stake |= (bus.demand > 0) | (bus.must_take.real != 0) | (bus.imported != 0)
     need: float = buses[island].need
     buses[island].spare = capacity - need
     usage = min((need + imported) / max(capacity + import_max, 1e-9), COLLAPSE)
-    return usage, served + min(capacity - need, 0.0), at_stake
+    return usage * at_stake, at_stake, need - taken < capacity + 1e-5

@@ -10,11 +10,13 @@ _CONVERTER, _UNIT, _SLACK = 1.0, 2.0, 1e30
 
 @inner
 def connect(buses: Records, lines: Records, values: Floats) -> None:
-    """Take the branches' `values`; if they have changed, find which buses are joined."""
+    """Begin a state with the branches' `values`; if they are new, find which buses are joined."""
     changed = False
+    for bus in buses:
+        bus.waived = bus.stranded = False
     for index, line in enumerate(lines):
         changed |= line.value != values[index]
-        line.value = values[index]
+        line.value, line.waived = values[index], False
     if not changed:
         return
     for index, bus in enumerate(buses):
@@ -48,9 +50,6 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
         bus.demand, bus.must_take, bus.y_shunt, bus.island = bus.load.real, 0j, bus.shunt, -1
         bus.p_plan = bus.p_set = bus.p_max = bus.q_min = bus.q_max = bus.v_set = 0.0
         bus.imported = bus.import_max = bus.standing = bus.short = bus.cut = bus.pinned = 0.0
-        bus.waived = bus.stranded = False
-    for line in grid.lines:
-        line.waived = False
     for link in grid.links:
         if link.forward + link.backward > 0:
             origin, end = buses[link.origin], buses[link.end]

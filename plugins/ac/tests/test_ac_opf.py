@@ -8,10 +8,10 @@ import pytest
 from attrs import evolve
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from plugins.ac.tests.ac_grids import case, feeder, linked, meshed, star, state, upsets
 from relsim_ac import AcOpf, _opf, _solver
 from relsim_ac._conditions import Conditions, summarise
+
+from plugins.ac.tests.ac_grids import case, feeder, linked, meshed, star, state, upsets
 from relsim_framework import Branch, Bus, Generator, Link, States
 from tests import ac_peer
 

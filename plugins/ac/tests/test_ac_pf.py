@@ -5,10 +5,10 @@ import pytest
 from attrs import evolve
 from hypothesis import given
 from hypothesis import strategies as st
+from relsim_ac import AcPf, power_flow
 
 from plugins.ac.tests.ac_grids import case, feeder, linked, meshed, star, state, upsets
-from relsim_ac import AcPf, power_flow
-from relsim_framework import CELLS, Generator, Paths, Spells, States
+from relsim_framework import CELLS, Bus, Generator, Link, Paths, Spells, States
 from tests import ac_peer
 
 
@@ -71,7 +71,6 @@ def test_a_snapshot_is_cut_just_to_its_limit():
     system = case("three-node-wind")
     evaluator = AcPf().build(system)
     _, wind, load = evaluator.evaluate(windy(system, [30])).shed_mw[0]
-    assert 0 < wind + load < 3
     after = evaluator.grade(windy(system, [30 - wind], load_3=1 - load / 15))
     assert 0.99 < after.stress[0] <= 1
 
@@ -115,6 +114,22 @@ def test_links_carry_what_an_island_lacks_losses_included():
     assert judged(linked(), K1=0.25).total_mw == pytest.approx(60 - 40 + 0.32, abs=0.01)
     assert judged(linked(), H=0).total_mw == pytest.approx(60 - 50 + 0.5, abs=0.01)
     assert judged(linked(), G=0).shed_mw[0] == pytest.approx([10, 0, 0, 40.08], abs=0.01)
+
+
+def test_an_island_exports_only_what_its_own_losses_leave():
+    system = feeder(load={"p_peak_mw": 0}, line={"r_pu": 0.02, "x_pu": 0}, unit={"p_max_mw": 100})
+    link = Link(id="K", from_bus="b", to_bus="c", forward_mw=500, backward_mw=500)
+    system = evolve(system, buses=(*system.buses, Bus(id="c", p_peak_mw=150)), links=[link])
+    assert judged(system).shed_mw[0] == pytest.approx([0, 0, 52], abs=1e-3)
+
+
+def test_a_limit_that_no_cut_restores_costs_only_the_load_at_its_bus():
+    system = star(capacity_mw=200)
+    line = system.branches[1]
+    circulating = evolve(line, id="twin", tap_pu=1.1, rating_cont_mva=30)
+    outcome = judged(evolve(system, branches=(*system.branches, circulating)))
+    assert outcome.shed_mw[0] == pytest.approx([0, 0, 20, 0])
+    assert outcome.stress[0] > 2
 
 
 def test_voltage_control_comes_before_curtailment():

@@ -5,9 +5,9 @@ import pytest
 from attrs import evolve
 from hypothesis import given
 from hypothesis import strategies as st
+from relsim_ac import power_flow
 
 from plugins.ac.tests.ac_grids import case, feeder, meshed, state
-from relsim_ac import power_flow
 from relsim_framework import Bus, Generator, InputError, RunError, load_study
 from tests import ac_peer
 
