@@ -5,7 +5,7 @@ It holds no plan. Learning is deterministic, so a resumed run learns again.
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from attrs import asdict, evolve, field, frozen
 from relsim_framework._batches import Job, Progress, Witness
 from relsim_framework._errors import InputError, listing
 from relsim_framework._files import json_text, stored, write_file
+from relsim_framework._options import option_fields
 from relsim_framework._study import Study
 from relsim_framework._system import System
 from relsim_framework._tally import Sums, Tally
@@ -23,6 +24,7 @@ from relsim_framework._tally import Sums, Tally
 FORMAT = 1
 _SAME = 1e-4
 """Warm-started solvers move a batch's last digits; a different plan moves far more."""
+_SECTIONS = "evaluator", "sampler", "strategy", "output"
 
 
 @frozen(kw_only=True)
@@ -33,6 +35,7 @@ class Checkpoint:
     system: Mapping[str, str]
     """A digest of each part of the system."""
     versions: Mapping[str, str]
+    """Those with which the run began."""
     plan: Mapping[str, float] = field(factory=dict)
     """The plan's exact parts and the shape of its batches."""
     state: Progress = field(factory=Progress)
@@ -58,23 +61,29 @@ class Checkpoint:
         run = json.loads(json.dumps(run, default=lambda value: value.tolist()))
         write_file(path, json.dumps({"format": FORMAT, "digest": _digest(run), "run": run}) + "\n")
 
-    def check_study(self, now: "Checkpoint") -> None:
-        """Refuse another study, system or release. [stop] may change, and the system may move."""
+    def with_study(self, study: Study) -> "Checkpoint":
+        """Note the study that goes on. Refuse it if more than [stop] or the system's place differ.
+
+        An option or field that a later release adds is no difference while it has its default.
+        """
+        now = self.of(study)
+        plugins = {name: getattr(study, name) for name in _SECTIONS}
+        plugins |= {f"model.{n}": model for n, model in enumerate(study.source["model"], 1)}
+        harmless = {key for name, each in plugins.items() for key in _at_default(each, name)}
+        harmless |= {f"system.{key}" for key in now.study["system"]}  # the digests cover these
         changes = [
-            *_changes(_comparable(self.study), _comparable(now.study)),
+            *_changes(_comparable(self.study), _comparable(now.study), harmless),
             *(
                 f"the system's {part} changed"
                 for part in {**self.system, **now.system}
                 if self.system.get(part) != now.system.get(part)
             ),
-            *(
-                f"{package} was version {old} and is now {new}"
-                for package, old in self.versions.items()
-                if (new := now.versions.get(package, old)) != old
-            ),
         ]
         if changes:
             raise InputError(f"this checkpoint is of another run: {listing(changes, 6)}.")
+        same_index = self.study["stop"]["index"] == study.stop.index
+        state = self.state if same_index else evolve(self.state, history=())
+        return evolve(self, study=now.study, state=state)
 
     def with_plan(self, job: Job) -> "Checkpoint":
         """Note what was learned. Refuse it if the batches so far came from another plan."""
@@ -89,7 +98,8 @@ class Checkpoint:
             ):
                 raise InputError(
                     "the strategy does not repeat the batches in this checkpoint, so they cannot "
-                    "be mixed with new ones. A plugin or library may have changed."
+                    "be mixed with new ones. It may have learned for another stop.index, or been "
+                    "cut short by max_seconds, or a package may have changed."
                 )
         return evolve(self, plan=plan)
 
@@ -126,22 +136,37 @@ def _digest(value: object) -> str:
 
 
 def _digests(system: System) -> dict[str, str]:
-    parts = asdict(system, filter=lambda field, _: field.name not in ("name", "notes", "defaults"))
-    return {name: _digest(part) for name, part in parts.items()}
+    parts = asdict(system, filter=lambda field, value: not _is_default(field, value))
+    return {k: _digest(part) for k, part in parts.items() if k not in ("name", "notes", "defaults")}
+
+
+def _is_default(field: Any, value: object) -> bool:
+    default = field.default
+    if hasattr(default, "factory"):
+        return not default.takes_self and repr(value) == repr(default.factory())
+    return isinstance(value, str | int | float | tuple | None) and value == default
+
+
+def _at_default(plugin: object, name: str) -> Iterator[str]:
+    """Yield the dotted keys of the options that have their defaults."""
+    for key, option in option_fields(type(plugin)).items():
+        if _is_default(option, value := getattr(plugin, key)):
+            yield f"{name}.{key}"
+        yield from _at_default(value, f"{name}.{key}")
 
 
 def _comparable(study: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out [stop], and the system's paths: its digests say whether the data changed."""
     system = {k: v for k, v in study["system"].items() if not Path(str(v)).is_absolute()}
-    return {**study, "stop": None, "system": system}
+    models = {str(number): table for number, table in enumerate(study["model"], 1)}
+    return {**study, "stop": None, "system": system, "model": models}
 
 
-def _changes(old: Any, new: Any, *keys: str) -> Iterator[str]:
-    if isinstance(old, list) and isinstance(new, list) and keys == ("model",):
-        old, new = ({str(n): table for n, table in enumerate(each, 1)} for each in (old, new))
+def _changes(old: Any, new: Any, harmless: Collection[str], *keys: str) -> Iterator[str]:
+    """Name the differences, but for `harmless` keys that only `new` has."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in ["name"] if old.get("name") != new.get("name") else old | new:
-            yield from _changes(old.get(key), new.get(key), *keys, key)
-    elif old != new:
+            yield from _changes(old.get(key), new.get(key), harmless, *keys, key)
+    elif old != new and not (old is None and ".".join(keys) in harmless):
         was, now = ("unset" if each is None else f"{json.dumps(each):.60}" for each in (old, new))
         yield f"{'.'.join(keys)} was {was} and is now {now}"

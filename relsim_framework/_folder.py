@@ -9,7 +9,7 @@ from attrs import evolve
 
 from relsim_framework._batches import Job, Progress
 from relsim_framework._checkpoint import Checkpoint
-from relsim_framework._errors import InputError, RunError, located
+from relsim_framework._errors import InputError, RunError, listing, located
 from relsim_framework._result import Result, make_room, result_files
 from relsim_framework._study import Study
 
@@ -41,10 +41,7 @@ class Folder:
         if self.study.seed == self.study.drawn_seed:
             self.study = evolve(self.study, seed=self.checkpoint.study["seed"])
         with located(self.file):
-            self.checkpoint.check_study(now := Checkpoint.of(self.study))
-        if self.checkpoint.study["stop"].get("index") != self.study.stop.index:
-            self.checkpoint = evolve(self.checkpoint, state=evolve(self.state, history=()))
-        self.checkpoint = evolve(self.checkpoint, study=now.study)
+            self.checkpoint = self.checkpoint.with_study(self.study)
 
     @property
     def state(self) -> Progress:
@@ -83,10 +80,15 @@ class Folder:
         if self._unsaved and time.monotonic() >= self._due:
             self._write()
 
-    def finish(self, result: Result) -> None:
-        """Write the checkpoint, and then the result."""
+    def finish(self, result: Result) -> Result:
+        """Write the checkpoint and then the result, which names any earlier release behind it."""
+        began = self.checkpoint.versions.items() if self.state.batches else ()
+        if other := [f"{name} {v}" for name, v in began if result.versions.get(name, v) != v]:
+            warning = f"This run began with other versions: {listing(other, 3)}."
+            result = evolve(result, warnings=(*result.warnings, warning))
         self._write()
         result.save(self.path, overwrite=True)
+        return result
 
     def _write(self) -> None:
         began = time.monotonic()

@@ -60,7 +60,7 @@ def run(
     with folder.in_use() if folder else nullcontext():
         result, interrupted = _solve(folder.study if folder else study, pool, folder, progress)
         if folder:
-            folder.finish(result)
+            result = folder.finish(result)
     if interrupted:
         raise Interrupted(result)
     return result

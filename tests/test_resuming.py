@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 
 import pytest
-from attrs import evolve, frozen
+from attrs import asdict, attrib, evolve, frozen, make_class
 
-from relsim_framework import InputError, Interrupted, Result, _display, cli, load_study, run
+from relsim_framework import Bus, InputError, Interrupted, Result, _display, cli, load_study, run
 from relsim_framework._checkpoint import Checkpoint
 from tests.probes import FLAGS, Probe, assert_same, gone, quick, sampling, wait_until
 from tests.support import ROOT
@@ -46,22 +46,42 @@ def test_the_stored_seed_is_taken_unless_another_is_given(relsim, tmp_path):
     assert (refused.status, f"seed was {first['seed']}" in refused.err) == (2, True)
 
 
-def test_another_study_system_or_release_is_refused_by_name(tmp_path):
+def test_another_study_or_system_is_refused_by_name(tmp_path):
     study = load_study("rbts", **quick(stop__cov=0.2))
     run(study, out=tmp_path)
     before = (tmp_path / "checkpoint.json").read_bytes()
     first, *rest = study.system.generators
     edited = evolve(study.system, generators=[evolve(first, mttr_h=46), *rest])
-    released = evolve(study.registry, versions=study.registry.versions | {"relsim-cases": "9.0"})
     for other, message in [
         (load_study("rbts", **quick(sampler__hours=24)), "sampler.hours was unset and is now 24"),
         (load_study("rbts", **quick(), models=["two-state"]), "model.1 was unset"),
         (evolve(study, system=edited), "the system's generators changed"),
-        (evolve(study, registry=released), "relsim-cases was version .* and is now 9.0"),
     ]:
         with pytest.raises(InputError, match=message):
             run(other, out=tmp_path, resume=True)
     assert (tmp_path / "checkpoint.json").read_bytes() == before
+
+
+def test_a_later_release_with_new_options_and_fields_resumes(tmp_path):
+    def later(option, field):
+        """The study as a release with one more option, and one more field of a bus, has it."""
+        strategy = make_class("Probe", {"new": attrib(default=1)}, (Probe,), frozen=True)
+        bus = make_class("Bus", {"new": attrib(default=1)}, (Bus,), frozen=True)
+        buses = [bus(**asdict(each), new=field) for each in study.system.buses]
+        return evolve(
+            study,
+            strategy=strategy(new=option),
+            system=evolve(study.system, buses=buses),
+            registry=evolve(study.registry, versions={"relsim-cases": "9.0"}),
+        )
+
+    study = load_study("rbts", **quick(stop__cov=0.2), strategy=Probe())
+    first, resumed = run(study, out=tmp_path), run(later(1, 1), out=tmp_path, resume=True)
+    assert resumed.indices == first.indices
+    assert f"other versions: relsim-cases {first.versions['relsim-cases']}" in resumed.warnings[0]
+    run(study, out=tmp_path, overwrite=True)
+    with pytest.raises(InputError, match=r"strategy\.new was unset.*buses changed"):
+        run(later(2, 2), out=tmp_path, resume=True)
 
 
 def test_a_system_may_move_but_not_change(tmp_path):

@@ -123,7 +123,7 @@ def test_a_full_disk_leaves_a_usable_checkpoint(tmp_path, monkeypatch):
     assert_same(run("rbts", **choices, out=tmp_path, resume=True), run("rbts", **choices))
 
 
-def test_files_of_format_1_stay_readable(relsim, tmp_path):
+def test_files_of_format_1_stay_usable(tmp_path):
     result, checkpoint = Result.load(FORMAT_1), Checkpoint.read(FORMAT_1 / "checkpoint.json")
     assert (result.seed, result.title) == (
         5,
@@ -133,7 +133,10 @@ def test_files_of_format_1_stay_readable(relsim, tmp_path):
     mean, variance = checkpoint.state.tally.moments("system")["EENS"]
     assert (mean[0], variance[0] ** 0.5) == (result["EENS"].value, result["EENS"].std_error)
     (tmp_path / "checkpoint.json").write_bytes((FORMAT_1 / "checkpoint.json").read_bytes())
-    assert 'system.case was "rbts-reinforced"' in relsim(*FLAGS, "--out", tmp_path, "--resume").err
+    seen = []
+    resumed = run(result.study, cov=0.05, out=tmp_path, resume=True, progress=seen.append)
+    assert seen[0].batches == checkpoint.state.batches + 1
+    assert resumed["EENS"].value == pytest.approx(run(result.study, cov=0.05)["EENS"].value)
 
 
 @pytest.mark.parametrize(

@@ -23,14 +23,18 @@ def three_node_band(current=14.9):
     return brentq(excess, -15, MEAN), brentq(excess, MEAN, 45)
 
 
+def _nodes(low, high, spread):
+    """Return Gauss-Legendre nodes and weights, close enough to resolve a kernel of that spread."""
+    nodes, weights = np.polynomial.legendre.leggauss(20 + int(2.5 * (high - low) / spread))
+    return low + (nodes + 1) * (high - low) / 2, weights * (high - low) / 2
+
+
 def band_indices(low, high, hours, step_h):
     """Return PPC, LOLE, LOLF, and EENS as the distance from the last value within the band."""
     decay, steps = np.exp(-REVERSION * step_h), round(hours / step_h)
     spread = VOLATILITY * np.sqrt((1 - decay**2) / (2 * REVERSION))
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    pieces = (low, high), (low - 12, low), (high, high + 12)
-    x = np.concatenate([a + (nodes + 1) * (b - a) / 2 for a, b in pieces])
-    w = np.concatenate([weights * (b - a) / 2 for a, b in pieces])
+    pieces = (low, high), (low - 10, low), (high, high + 10)
+    x, w = np.hstack([_nodes(a, b, spread) for a, b in pieces])
     kernel = norm.pdf(x, MEAN + decay * (x[:, None] - MEAN), spread) * w
     inside = (low < x) & (x < high)
     leaves, side = kernel[:, ~inside].sum(axis=1), np.sign(x - MEAN) * ~inside
@@ -46,4 +50,5 @@ def band_indices(low, high, hours, step_h):
             found["LOLF"] += (now * inside) @ leaves
             moved = np.array([now, unbroken, now * x * inside + last_inside]) @ kernel
             now, unbroken, last_inside = moved[0], moved[1] * inside, moved[2] * ~inside
+    assert abs(now.sum() - 1) < 1e-3, "the quadrature does not keep its mass"
     return found

@@ -1,6 +1,7 @@
 """Repeats the experiments of Wang, Guo and Wu: `python -m tests.validation.tssis [PART]...`.
 
-The parts are `settings` (Tables I to III), `rbts` (Table III), `rts` (IV) and `gaussian` (V).
+The parts are `settings` (Tables I to III), `light` (the same at 80% load), `rbts` (Table III),
+`rts` (IV) and `gaussian` (V).
 """
 
 import sys
@@ -75,9 +76,9 @@ def replicate(study, exact, **options):
     print(options, f"{len(found)} of {REPLICAS}", *summary, sep=" | ", flush=True)
 
 
-def settings():
+def settings(scale=1.0):
     paper = {"form": "plain", "floor": 1e-6, "max_evaluations": 100_000}
-    study = study_of("rbts-reinforced", 0.8, "dc-opf")
+    study = study_of("rbts-reinforced", scale, "dc-opf")
     exact = solved(study, "enumeration", 1e-3)["EENS"].value
     for n1 in 100, 500, 1000, 3000:
         replicate(study, exact, **paper, n1=n1, n2=1000)
@@ -87,6 +88,10 @@ def settings():
         replicate(study, exact, **paper, n1=1260, n2=420, n=n)
     replicate(study, exact, n1=100, n2=100)
     replicate(study, exact)
+
+
+def light():
+    settings(0.8)
 
 
 def rbts():
@@ -99,15 +104,19 @@ def rbts():
 def rts():
     study = study_of("rts79")
     show("enumeration", solved(study, "enumeration", 0.02))
-    show("tssis", solved(study, "tssis", 0.02))
+    for cost in "energy", "duration", "count":
+        show(cost, solved(study, "tssis", 0.02, cost=cost))
 
 
 def gaussian():
     loads = {"name": "gaussian-load", "sigma": 0.05, "independent": True}
-    show("gaussian", solved(study_of("rts79", models=[loads]), "tssis", 0.04))
+    options = {"form": "plain", "n": 1, "n1": 2_000_000}
+    show(
+        "gaussian", solved(study_of("rts79", models=[loads]), "tssis", 0.04, most=20_000, **options)
+    )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (settings, rbts, rts, gaussian)}
+    parts = {part.__name__: part for part in (settings, light, rbts, rts, gaussian)}
     for name in sys.argv[1:] or parts:
         parts[name]()

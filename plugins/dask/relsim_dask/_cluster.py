@@ -5,6 +5,7 @@ import os
 import pickle
 import secrets
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import metadata
 from multiprocessing import resource_tracker
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -158,6 +160,8 @@ def _local_cluster(count: int | None) -> Iterator[Any]:
         if posix := os.name == "posix":
             resource_tracker.ensure_running()  # or starting it would undo the mask
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        # Workers would otherwise import the user's script, and so run it again.
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
         try:
             cluster = LocalCluster(
                 n_workers=count,
@@ -169,6 +173,7 @@ def _local_cluster(count: int | None) -> Iterator[Any]:
             )
             stack.enter_context(cluster)
         finally:
+            sys.modules["__main__"] = script
             if posix:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         yield cluster

@@ -11,7 +11,7 @@ from relsim_framework import Floats, InputError
 
 _CONTINUED = "\v"  # stands for "..." and its line end: a space that counts as a line
 _NOT_CODE = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[%#].*|\.\.\..*\n?""")
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)\s*(.*)", re.DOTALL)
+_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\([^=]*\))?\s*+=(?!=)\s*+(.*)", re.DOTALL)
 
 
 class Script:
@@ -53,7 +53,7 @@ class Script:
         return _CONTINUED if match[0][0] == "." else ""
 
     def _apply(self, statement: str, line: int, *, first: bool) -> None:
-        if first and (header := re.match(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?", statement)):
+        if first and (header := re.match(r"function\b[\s\[]*+(?:(\w++)[\s\]]*+=)?", statement)):
             self.prefix = f"{header[1]}." if header[1] else ""  # version 1 returns bare matrices
         elif statement == "define_constants":
             for names in self._constants.values():
@@ -90,7 +90,7 @@ class Script:
                 raise UnreadableError("the two sides differ in size")
             target[where] = new if new.size == 1 else new.reshape(shape)
             self.numbers[name] = target
-        elif re.fullmatch(r"\{?(?:[\s;,]|\$\d+\$)*\}?", value):
+        elif re.fullmatch(r"\{?(?:[\s;,]|\$\d+\$)*+\}?", value):
             found = (int(number) for number in re.findall(r"\d{1,9}", value))
             self.texts[name] = [self._strings[n] for n in found if n < len(self._strings)]
             self.numbers.pop(name, None)

@@ -125,6 +125,7 @@ def test_arithmetic(tmp_path, code, load_mw):
         "system('echo');",
         "x = " + "(" * 100 + "1" + ")" * 100,
         "x = [1 2",
+        pytest.param("x" + " " * 10**6 + "y", id="a million spaces"),
     ],
 )
 def test_other_code_is_refused_by_line(tmp_path, code):

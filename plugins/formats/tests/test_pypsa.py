@@ -92,8 +92,9 @@ def test_netcdf_that_is_huge_or_points_elsewhere_is_refused(tmp_path):
 def test_extendable_units_have_their_optimised_size_if_there_is_one(tmp_path, optimised, mw):
     (copy_of(DELTA, tmp_path) / "generators.csv").write_text(
         "name,bus,p_nom,p_nom_extendable,p_nom_opt\n"
-        "wind,north,70,True,{}\nb,north,30,True,{}\n".format(*optimised)
+        "a,north,70,True,{}\nb,north,30,True,{}\n".format(*optimised)
     )
+    (tmp_path / "delta" / "generators-p_max_pu.csv").unlink()
     assert tuple(read(tmp_path / "delta").p_max_mw) == mw
 
 
