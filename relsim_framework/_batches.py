@@ -15,7 +15,7 @@ from relsim_framework._estimates import Estimate
 from relsim_framework._plugins import Plan, Workers
 from relsim_framework._problem import Problem
 from relsim_framework._streams import Streams
-from relsim_framework._summary import converged, hits, precision
+from relsim_framework._summary import converged, precision
 from relsim_framework._tally import Tally
 
 _GIVE_UP = {"samples": 20_000_000, "evaluations": 200_000_000, "batches": 500}
@@ -97,7 +97,7 @@ def finished(job: Job, state: Progress) -> bool:
         return True
     if stop.max_samples or stop.max_seconds:
         return state.batches > 1 and state.seconds >= (stop.max_seconds or math.inf)
-    return not hits(tally, stop.index) and (
+    return not tally.hits(stop.index) and (
         tally.samples >= _GIVE_UP["samples"]
         or tally.counts.get("evaluations", 0) >= _GIVE_UP["evaluations"]
         or state.batches >= _GIVE_UP["batches"]

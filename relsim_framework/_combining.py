@@ -27,7 +27,8 @@ def refusal(registry: Registry, who: str, need: type) -> str:
 def _with_inner(strategy: type, registry: Registry) -> list[type]:
     """Return a strategy, and the one that it wraps by default."""
     inner = getattr(option_fields(strategy).get("inner"), "default", None)
-    return [strategy, *(each for name, each in registry.of_kind("strategy").items() if name == inner)]
+    wrapped = registry.of_kind("strategy").get(inner) if isinstance(inner, str) else None
+    return [strategy, wrapped] if wrapped else [strategy]
 
 
 def combinations(registry: Registry) -> list[dict[str, Any]]:

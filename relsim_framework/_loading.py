@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, Unpack, cast
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from relsim_framework._combining import refusal, unmet
 from relsim_framework._errors import InputError, located, suggest
@@ -174,6 +174,8 @@ def _build(kind: str, table: Any, defaults: Mapping[str, Any], registry: Registr
         base = KINDS[kind][1] or object
         if not isinstance(table, base):
             raise InputError(f"the {kind} must be a name, a table or a {base.__name__} instance.")
+        if isinstance(name := getattr(table, "inner", None), str):
+            return evolve(cast("Any", table), inner=_build(kind, {"name": name}, {}, registry))
         return table
     usual = defaults.get("name", _DEFAULTS[kind])
     name = str(table.get("name", usual))

@@ -128,7 +128,11 @@ class Plan(ABC):
 
 
 class StrategyPlugin(Plugin, ABC):
-    """Where to sample, and how to weight. One that wraps another has it as its field `inner`."""
+    """Where to sample, and how to weight.
+
+    One that wraps another has it as its field `inner`. Loading a study turns a name there into
+    the strategy itself.
+    """
 
     prefers: ClassVar[tuple[type, ...]] = ()
     """Capabilities that decide which sampler is chosen when the study names none."""

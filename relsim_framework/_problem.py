@@ -13,7 +13,7 @@ from relsim_framework._errors import located
 from relsim_framework._modelling import processes_of
 from relsim_framework._outcomes import Losses, Outcome
 from relsim_framework._processes import Horizon, Process
-from relsim_framework._protocols import Evaluator, Following, Graded, Sampler
+from relsim_framework._protocols import Chronological, Evaluator, Following, Graded, Sampler
 from relsim_framework._recording import amounts, record
 from relsim_framework._samples import Paths, Samples, Spells, States
 from relsim_framework._study import Study
@@ -69,6 +69,12 @@ class Problem:
         for model in reversed(self.study.models):
             plugin = model.adapt(plugin)
         return plugin.build(self.system)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a spell's loss depends on the spells before it, as with storage."""
+        on_paths = Chronological in self.study.sampler.provides
+        return on_paths and isinstance(self.evaluator, Following) and self.evaluator.has_memory
 
     def evaluate(self, states: States, *, stress: bool = False) -> Outcome:
         """Return the verdict on `states`. `stress` needs a `Graded` evaluator."""

@@ -43,16 +43,11 @@ def precision(tally: Tally, known: Mapping[str, float], index: str) -> Estimate 
     return indices.get(index) or indices.get(BASIS.get(index, index))
 
 
-def hits(tally: Tally, index: str) -> int:
-    """Return how many samples added anything to `index`."""
-    return int(tally.counts.get(f"_hits {BASIS.get(index, index)}", 0))
-
-
 def doubt(plan: Plan, tally: Tally, index: str) -> str | None:
     """Say why the standard error of `index` cannot be trusted yet, if it cannot."""
     basis = BASIS.get(index, index)
-    if hits(tally, index) < _MIN_HITS:
-        return f"only {hits(tally, index)} samples added to it"
+    if tally.hits(index) < _MIN_HITS:
+        return f"only {tally.hits(index)} samples added to it"
     if tally.samples < plan.min_samples:
         return f"this method needs at least {plan.min_samples:,} samples"
     if tally.units < _MIN_UNITS:
@@ -83,14 +78,14 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
     """Return all that the tally says, with the plan's own review."""
     stop, indices = problem.study.stop, indices_of(tally, plan.known())
     estimate, done = precision(tally, plan.known(), stop.index), converged(problem, plan, tally)
-    diagnostics: dict[str, Any] = {"hits": hits(tally, "LOLE")}
+    diagnostics: dict[str, Any] = {"hits": tally.hits("LOLE")}
     warnings, settled = [], plan.settled(problem, tally)
     if _certain(problem, tally):
         warnings.append(
             "Nothing in this study is random, so these are the indices of its one history. For "
             "components to fail, give them outage data or a [[model]]."
         )
-    elif not hits(tally, "LOLE") and not plan.known():
+    elif not tally.hits("LOLE") and not plan.known():
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
     elif not settled and (reason := doubt(plan, tally, stop.index)):
@@ -99,15 +94,14 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         warnings.append(
             f"The run stopped at {estimate.cov:.2%} on {stop.index}, short of {stop.cov:.2%}."
         )
-    if "_weighted" in tally.counts and hits(tally, stop.index):
+    if "_weighted" in tally.counts and tally.hits(stop.index):
         basis = stop.basis
         total, squares = tally.counts[f"_sum {basis}"], tally.counts[f"_squares {basis}"]
         size, share = total**2 / (squares or np.inf), tally.peaks[basis] / total
         diagnostics |= {"effective_sample_size": size, "largest_weight_share": share}
-        nominal, own = tally.counts.get(f"_nominal {basis}"), indices.get(basis)
-        if nominal and own and own.std_error and not plan.known():
-            variance = nominal / tally.samples - own.value**2  # of one unweighted sample
-            diagnostics["crude_samples"] = max(variance, 0) / own.std_error**2
+        variance, own = tally.crude_variance(basis), indices.get(basis)
+        if variance is not None and own and own.std_error and not plan.known():
+            diagnostics["crude_samples"] = variance / own.std_error**2
         if not settled and (size < _MIN_HITS / 2 or share > 0.05):
             warnings.append(
                 f"The weights are degenerate: {size:.0f} effective samples, one of which makes "

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from relsim_framework._arrays import Floats, Ints
+from relsim_framework._estimates import BASIS
 
 T = TypeVar("T")
 
@@ -104,6 +105,16 @@ class Tally:
         mean = sums.total / self.units
         variance = np.maximum(sums.squares / self.units - mean**2, 0) / max(1, self.units - 1)
         return {index: (mean[row], variance[row]) for row, index in enumerate(sums.indices)}
+
+    def hits(self, index: str) -> int:
+        """Return how many samples added anything to `index`."""
+        return int(self.counts.get(f"_hits {BASIS.get(index, index)}", 0))
+
+    def crude_variance(self, index: str) -> float | None:
+        """Estimate the variance of one unweighted sample, if whole samples carry the weights."""
+        if not (squares := self.counts.get(f"_nominal {index}")):
+            return None
+        return max(squares / self.samples - float(self.moments("system")[index][0][0]) ** 2, 0)
 
 
 def _merged(

@@ -17,6 +17,7 @@ from attrs import evolve
 from loky import get_reusable_executor
 
 from relsim_framework import load_study, run
+from tests.wind_quadrature import band_indices, three_node_band
 
 
 class Case(NamedTuple):
@@ -80,11 +81,23 @@ AGEING = Case(
     "Four-bus with ageing, `dc-opf`", "four-bus-ageing", "dc-opf", {}, {"EENS": (0.07578, 1e-4)}
 )
 WIND = Case(
-    "Three-node wind, `ac-pf`, to 10%",
+    "Three-node wind, four hours, `ac-pf`, to 5%",
     "three-node-wind",
     "ac-pf",
-    {"stop.cov": 0.1, "stop.index": "PPC"},
-    {"PPC": (5.632334e-5, 0), "LOLE": (2.652131e-5, 0)},
+    {
+        "sampler.hours": 4,
+        "sampler.step_hours": 0.2,
+        "system.rating_scale": 13 / 14.9,
+        "stop.cov": 0.05,
+    },
+    {index: (value, 0) for index, value in band_indices(*three_node_band(13), 4, 0.2).items()},
+)
+RBTS_DAY = Case(
+    "RBTS at peak, one day, `capacity`, to 5%",
+    "rbts",
+    "capacity",
+    one_hour() | {"sampler.hours": 24, "stop.cov": 0.05},
+    {"EENS": (0.1240983, 0), "LOLE": (0.01197189, 0)},
 )
 
 TILTED = {"name": "importance", "factor": {"2": 100, "3": 100}}
@@ -101,7 +114,7 @@ ROWS = [
     ("cross-entropy", "sequential", RBTS),
     ("tssis", "sequential", RTS_HOUR),
     ("multilevel", "snapshot", RBTS_PEAK),
-    ("splitting", "stepped", WIND),
+    *(("splitting", "stepped", case) for case in (WIND, RBTS_DAY)),
     ("subspace", "resampled", FOUR_BUS),
     ("subspace", "resampled", AGEING),
 ]

@@ -13,7 +13,6 @@ from relsim_framework import (
     Solvable,
     Storage,
     Streams,
-    load_study,
 )
 from relsim_framework._templates import evaluator, model, sampler, strategy
 from relsim_framework.testing import checks, small_system
@@ -37,11 +36,7 @@ def every_check():
     registry = Registry.installed()
     for kind in KINDS:
         for name, plugin in registry.of_kind(kind).items():
-            if kind == "strategy":  # loading builds the one that it may wrap
-                built = load_study(small_system(), evaluator="capacity", strategy=name).strategy
-            else:
-                built = plugin(**OPTIONS.get(name, {}))
-            for check in checks(built, SYSTEMS.get(name)):
+            for check in checks(plugin(**OPTIONS.get(name, {})), SYSTEMS.get(name)):
                 yield pytest.param(check, id=f"{name}-{check.__name__}")
 
 

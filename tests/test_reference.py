@@ -15,7 +15,8 @@ LEARNERS = ["--strategy cross-entropy", "--strategy gp-vm"]
 def methods(group, arguments):
     exact = [EXACT] if "capacity" in arguments else []
     if group == "base":
-        return [*exact, "--sampler sequential", "--sampler snapshot"]
+        tilted = "" if "peak" in arguments else f" {LEARNERS[0]}"  # or it takes up to 1e9 states
+        return [*exact, "--sampler sequential", f"--sampler snapshot{tilted}"]
     if group == "rare":
         return [*exact, *LEARNERS, *(f"{each} --sampler snapshot" for each in LEARNERS)]
     if group == "lead-time":

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 import pytest
-from attrs import asdict, attrib, evolve, frozen, make_class
+from attrs import asdict, evolve, field, frozen, make_class
 
 from relsim_framework import Bus, InputError, Interrupted, Result, _display, cli, load_study, run
 from relsim_framework._checkpoint import Checkpoint
@@ -63,11 +63,11 @@ def test_another_study_or_system_is_refused_by_name(tmp_path):
 
 
 def test_a_later_release_with_new_options_and_fields_resumes(tmp_path):
-    def later(option, field):
+    def later(option, figure):
         """The study as a release with one more option, and one more field of a bus, has it."""
-        strategy = make_class("Probe", {"new": attrib(default=1)}, (Probe,), frozen=True)
-        bus = make_class("Bus", {"new": attrib(default=1)}, (Bus,), frozen=True)
-        buses = [bus(**asdict(each), new=field) for each in study.system.buses]
+        strategy = make_class("Probe", {"new": field(default=1)}, (Probe,), frozen=True)
+        bus = make_class("Bus", {"new": field(default=1)}, (Bus,), frozen=True)
+        buses = [bus(**asdict(each), new=figure) for each in study.system.buses]
         return evolve(
             study,
             strategy=strategy(new=option),

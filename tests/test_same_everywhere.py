@@ -41,7 +41,7 @@ def serial(strategy):
 
 def _note(seen, state):
     seen.append(state.tally.samples)
-    if state.batches >= 4 and state.tally.counts.get("_hits EENS", 0) > 20:
+    if state.batches >= 4 and state.tally.hits("EENS") > 20:
         raise StopIteration
 
 

@@ -1,9 +1,9 @@
 """The evaluator `transport`, and the model `storage`, which operates stores under any evaluator."""
 
-from relsim_areas._plugins import Storage, Transport
+from relsim_areas._plugins import StorageModel, Transport
 from relsim_framework import EvaluatorPlugin, ModelPlugin, hookimpl
 
-__all__: list[str] = []
+__all__ = ["StorageModel", "Transport"]
 
 
 @hookimpl
@@ -15,4 +15,4 @@ def relsim_evaluators() -> dict[str, type[EvaluatorPlugin]]:
 @hookimpl
 def relsim_models() -> dict[str, type[ModelPlugin]]:
     """Register the model."""
-    return {"storage": Storage}
+    return {"storage": StorageModel}

@@ -9,7 +9,7 @@ from relsim_areas._network import series_table
 from relsim_framework import Floats, InputError, Ints, Spells, Storage, System, located, suggest
 
 if TYPE_CHECKING:
-    from relsim_areas._plugins import Storage as Table
+    from relsim_areas._plugins import StorageModel
 
 
 class Limits(NamedTuple):
@@ -53,7 +53,7 @@ class Shortfalls(NamedTuple):
     """(n, stores) borrowed load that will never be paid back."""
 
 
-def fleet_of(system: System, tables: "Sequence[Table] | None") -> Fleet:
+def fleet_of(system: System, tables: "Sequence[StorageModel] | None") -> Fleet:
     """Gather the stores, or none if `tables` is `None`. Of two settings, the later holds."""
     stores = () if tables is None else system.storages
     settings: list[dict[str, Any]] = [{} for _ in stores]

@@ -40,7 +40,7 @@ class Transport(EvaluatorPlugin):
 
 
 @frozen(kw_only=True)
-class Storage(ModelPlugin):
+class StorageModel(ModelPlugin):
     """Dispatch stores step by step, by PRAS's rules. Every system with storage has it."""
 
     overlay = True
@@ -74,7 +74,7 @@ class Storage(ModelPlugin):
 @frozen
 class _WithStorage(EvaluatorPlugin):
     inner: EvaluatorPlugin
-    tables: tuple[Storage, ...]
+    tables: tuple[StorageModel, ...]
 
     def build(self, system: System) -> Evaluator:
         from relsim_areas._fleet import fleet_of

@@ -4,7 +4,7 @@ from relsim_capacity._periods import Period
 from relsim_capacity._plugins import Capacity, OutageTable
 from relsim_framework import hookimpl
 
-__all__ = ["Period"]
+__all__ = ["Capacity", "OutageTable", "Period"]
 
 
 @hookimpl

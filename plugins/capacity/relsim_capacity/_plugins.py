@@ -46,8 +46,7 @@ class OutageTable(StrategyPlugin):
     def learn(self, problem: Problem, streams: Streams) -> Answer:
         """Return the indices."""
         evaluator, stop = problem.evaluator, problem.study.stop
-        has_memory = isinstance(evaluator, Following) and evaluator.has_memory
-        if has_memory or not isinstance(evaluator, Solvable):
+        if problem.has_memory or not isinstance(evaluator, Solvable):
             raise InputError(
                 "an outage table cannot follow a loss that depends on the past, as with storage. "
                 "Use --strategy crude."

@@ -1,32 +1,39 @@
 """Models of how components and loads behave."""
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+from relsim_components._common_mode import CommonMode
+from relsim_components._load import GaussianLoad
+from relsim_components._maintenance import Maintenance
+from relsim_components._markov import MultiState, TwoState
+from relsim_components._per_step import PerStep
+from relsim_components._semi_markov import SemiMarkov
+from relsim_components._weather import Weather
+from relsim_components._wind import OuWind
+from relsim_framework import ModelPlugin, hookimpl
 
-from relsim_framework import hookimpl
-
-__all__: list[str] = []
-
-
-def _present(places: dict[str, str]) -> dict[str, Any]:
-    parts = {name: f"{__name__}.{place}".rpartition(".") for name, place in places.items()}
-    return {n: getattr(import_module(m), c) for n, (m, _, c) in parts.items() if find_spec(m)}
+__all__ = [
+    "CommonMode",
+    "GaussianLoad",
+    "Maintenance",
+    "MultiState",
+    "OuWind",
+    "PerStep",
+    "SemiMarkov",
+    "TwoState",
+    "Weather",
+]
 
 
 @hookimpl
-def relsim_models() -> dict[str, Any]:
+def relsim_models() -> dict[str, type[ModelPlugin]]:
     """Register the models."""
-    return _present(
-        {
-            "two-state": "_markov.TwoState",
-            "multi-state": "_markov.MultiState",
-            "per-step": "_per_step.PerStep",
-            "semi-markov": "_semi_markov.SemiMarkov",
-            "common-mode": "_common_mode.CommonMode",
-            "weather": "_weather.Weather",
-            "maintenance": "_maintenance.Maintenance",
-            "gaussian-load": "_load.GaussianLoad",
-            "ou-wind": "_wind.OuWind",
-        }
-    )
+    return {
+        "two-state": TwoState,
+        "multi-state": MultiState,
+        "per-step": PerStep,
+        "semi-markov": SemiMarkov,
+        "common-mode": CommonMode,
+        "weather": Weather,
+        "maintenance": Maintenance,
+        "gaussian-load": GaussianLoad,
+        "ou-wind": OuWind,
+    }

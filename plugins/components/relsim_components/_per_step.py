@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
+from relsim_components._series import named_series
 from relsim_framework import (
     Events,
     Floats,
@@ -14,7 +15,6 @@ from relsim_framework import (
     ModelPlugin,
     System,
     option,
-    suggest,
 )
 
 _CERTAIN = 50.0
@@ -56,11 +56,7 @@ class PerStep(ModelPlugin):
                     f"Give {key}, or use the model two-state."
                 )
             return np.array([[min(rate_per_h * system.step_h, 1.0)]])
-        if isinstance(given, str) and given not in system.series:
-            raise InputError(
-                f"{key}: no series is named '{given}'. {suggest(given, system.series)}"
-            )
-        values = system.series[given] if isinstance(given, str) else np.array([[given]])
+        values = named_series(system, key, given) if isinstance(given, str) else np.array([[given]])
         for wrong in values[(values < 0) | (values > 1)]:
             raise InputError(f"{key} must be between 0 and 1, not {wrong:g}.")
         return values

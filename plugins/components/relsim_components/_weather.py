@@ -3,9 +3,10 @@
 import numpy as np
 from attrs import frozen
 
+from relsim_components._series import named_series
 from relsim_components._storms import Storms
 from relsim_components._varying import Clock, Varying
-from relsim_framework import Floats, InputError, ModelPlugin, Process, System, option, suggest
+from relsim_framework import InputError, ModelPlugin, Process, System, option
 
 
 @frozen(kw_only=True)
@@ -67,11 +68,7 @@ class Weather(ModelPlugin):
     def _clock(self, system: System, key: str) -> Clock:
         given = getattr(self, key)
         if isinstance(given, str):
-            if given not in system.series:
-                raise InputError(
-                    f"{key}: no series is named '{given}'. {suggest(given, system.series)}"
-                )
-            factors: Floats = system.series[given]
+            factors = named_series(system, key, given)
             if factors.min() < 0:
                 raise InputError(f"{key}: '{given}' has factors below 0.")
             return Clock.repeating(factors, system.step_h)

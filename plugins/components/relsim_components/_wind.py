@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from relsim_components._markov import TwoState
+from relsim_components._series import named_series
 from relsim_framework import (
     Floats,
     Generator,
@@ -101,12 +102,7 @@ def _by_farm(name: str, value: object, ids: Sequence[str]) -> list[object]:
 
 
 def _series(system: System, name: object) -> Floats:
-    if name is None:
-        return np.ones((1, 1))
-    if name not in system.series:
-        remedy = suggest(str(name), system.series)
-        raise InputError(f"mean_profile: there is no series '{name}'. {remedy}")
-    return system.series[str(name)]
+    return np.ones((1, 1)) if name is None else named_series(system, "mean_profile", str(name))
 
 
 @frozen(eq=False)

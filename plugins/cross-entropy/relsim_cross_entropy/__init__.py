@@ -6,7 +6,7 @@ from relsim_cross_entropy._dangerous_search import DangerousEvent, DangerousEven
 from relsim_cross_entropy._strategy import CrossEntropy
 from relsim_framework import StrategyPlugin, hookimpl
 
-__all__ = ["DangerousEvent", "DangerousEvents", "find_dangerous"]
+__all__ = ["CrossEntropy", "DangerousEvent", "DangerousEvents", "find_dangerous"]
 
 
 @hookimpl

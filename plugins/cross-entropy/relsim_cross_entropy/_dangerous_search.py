@@ -151,7 +151,8 @@ class _Search:
     def _fitted(self, statistics: Floats) -> Law:
         nominal = self.laws[0]
         law = self.laws[-1].fitted(statistics.sum(axis=0), len(statistics)).floored(nominal)
-        of_time = [not each.columns for each in law.parameters.each]  # which plays no part
+        random = {process.id for process in self.problem.processes}
+        of_time = [each.id not in random for each in law.parameters.each]  # which plays no part
         return law.with_values(np.where(of_time, nominal.values, law.values))
 
     def _events(self) -> list[DangerousEvent]:

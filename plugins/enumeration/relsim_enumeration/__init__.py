@@ -3,7 +3,7 @@
 from relsim_enumeration._strategy import Enumeration
 from relsim_framework import StrategyPlugin, hookimpl
 
-__all__: list[str] = []
+__all__ = ["Enumeration"]
 
 
 @hookimpl

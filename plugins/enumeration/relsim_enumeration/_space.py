@@ -5,9 +5,7 @@ from relsim_capacity import Period
 
 from relsim_framework import (
     Chain,
-    Chronological,
     Floats,
-    Following,
     InputError,
     Ints,
     Problem,
@@ -66,10 +64,9 @@ class Space:
 
 
 def _chains(problem: Problem) -> list[Chain]:
-    on_paths = Chronological in problem.study.sampler.provides
-    if on_paths and isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+    if problem.has_memory:
         raise InputError(
-            "enumeration cannot follow a loss that depends on the past, as with storage. Use "
+            "enumeration cannot follow an evaluator with memory, as with storage. Use "
             "--strategy crude or, without storage, --sampler snapshot."
         )
     if others := [process.id for process in problem.processes if not isinstance(process, Chain)]:

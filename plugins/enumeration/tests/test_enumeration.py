@@ -101,5 +101,5 @@ def test_refuses_what_has_no_finite_states_and_indices_of_whole_paths():
         run("rbts", strategy="enumeration", settings={"stop.index": "PPC"})
     store = Storage(id="S", bus="1", charge_mw=1, discharge_mw=1, energy_mwh=4)
     stored = evolve(load_study("rbts").system, storages=[store])
-    with pytest.raises(InputError, match="depends on the past"):
+    with pytest.raises(InputError, match="memory"):
         run(stored, strategy="enumeration", evaluator="capacity")

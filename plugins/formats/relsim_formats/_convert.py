@@ -20,11 +20,13 @@ def convert(
         list[str] | None,
         typer.Option("--set", metavar="system.KEY=VALUE", help="Set a study key; repeatable."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite the target's tables.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the target's tables.")
+    ] = False,
 ) -> None:
     """Write a system as CSV tables or an Excel workbook, to edit or to use as a template."""
     system = _system(source, dict(map(parse_setting, settings or ())))
-    write_tables(system, target, overwrite=force)
+    write_tables(system, target, overwrite=overwrite)
     for note in system.notes:
         typer.echo(f"Note: {note}", err=True)
     typer.echo(

@@ -37,7 +37,7 @@ def write_tables(system: System, target: str | PathLike[str], *, overwrite: bool
             if path.exists() and path.is_dir() == (suffix == ".xlsx"):
                 raise InputError(f"a {'folder' if path.is_dir() else 'file'} has this name.")
             if not overwrite and path.exists() and (path.is_file() or any(path.iterdir())):
-                raise InputError("this exists. Choose another name, or overwrite it with --force.")
+                raise InputError("this exists. Choose another name, or pass --overwrite.")
             _write(dict(_tables(system)), path, as_workbook=suffix == ".xlsx")
         except OSError as error:
             raise InputError(f"cannot be written ({error.strerror}).") from None

@@ -129,15 +129,15 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
 def test_nothing_is_overwritten_unasked(relsim, tmp_path, target):
     assert relsim("convert", EXAMPLES / "valley", tmp_path / target).status == 0
     refused = relsim("convert", EXAMPLES / "feeder.m", tmp_path / target)
-    assert (refused.status, "--force" in refused.err) == (2, True)
+    assert (refused.status, "--overwrite" in refused.err) == (2, True)
     assert read(tmp_path / target).name == "valley"
-    assert relsim("convert", EXAMPLES / "feeder.m", tmp_path / target, "--force").status == 0
+    assert relsim("convert", EXAMPLES / "feeder.m", tmp_path / target, "--overwrite").status == 0
     assert contents(read(tmp_path / target)) == contents(read(EXAMPLES / "feeder.m"))
 
 
 def test_old_tables_are_neither_mixed_in_nor_removed(relsim, tmp_path):
     folder_of(tmp_path, load="load_mw\n1")
-    assert "load.csv would be read" in relsim("convert", "rbts", tmp_path, "--force").err
+    assert "load.csv would be read" in relsim("convert", "rbts", tmp_path, "--overwrite").err
     assert [file.name for file in tmp_path.iterdir()] == ["load.csv"]
 
 

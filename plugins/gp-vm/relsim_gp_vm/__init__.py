@@ -3,7 +3,7 @@
 from relsim_framework import StrategyPlugin, hookimpl
 from relsim_gp_vm._strategy import GpVm
 
-__all__: list[str] = []
+__all__ = ["GpVm"]
 
 
 @hookimpl

@@ -1,38 +1,39 @@
 """Monte Carlo samplers, and the plainest strategies."""
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+from collections.abc import Callable
 
-from relsim_framework import hookimpl
+from relsim_framework import SamplerPlugin, StrategyPlugin, hookimpl
+from relsim_montecarlo._crude import Crude
+from relsim_montecarlo._importance import Importance
+from relsim_montecarlo._sequential import Sequential
+from relsim_montecarlo._snapshot import Snapshot
+from relsim_montecarlo._stepped import Stepped
 
-__all__: list[str] = []
-
-
-def _present(places: dict[str, str]) -> dict[str, Any]:
-    parts = {name: f"{__name__}.{place}".rpartition(".") for name, place in places.items()}
-    return {n: getattr(import_module(m), c) for n, (m, _, c) in parts.items() if find_spec(m)}
+__all__ = ["Crude", "Importance", "Sequential", "Snapshot", "Stepped"]
 
 
 @hookimpl
-def relsim_samplers() -> dict[str, Any]:
+def relsim_samplers() -> dict[str, type[SamplerPlugin]]:
     """Register the samplers."""
-    return _present(
-        {
-            "sequential": "_sequential.Sequential",
-            "snapshot": "_snapshot.Snapshot",
-            "stepped": "_stepped.Stepped",
-        }
-    )
+    return {
+        "sequential": Sequential,
+        "snapshot": Snapshot,
+        "stepped": Stepped,
+    }
 
 
 @hookimpl
-def relsim_strategies() -> dict[str, Any]:
+def relsim_strategies() -> dict[str, type[StrategyPlugin]]:
     """Register the strategies."""
-    return _present({"crude": "_crude.Crude", "importance": "_importance.Importance"})
+    return {
+        "crude": Crude,
+        "importance": Importance,
+    }
 
 
 @hookimpl
-def relsim_commands() -> dict[str, Any]:
-    """Register the commands."""
-    return _present({"compare": "_compare.compare"})
+def relsim_commands() -> dict[str, Callable[..., None]]:
+    """Register the command."""
+    from relsim_montecarlo._compare import compare
+
+    return {"compare": compare}

@@ -100,7 +100,8 @@ class Chains:
         while True:
             offsets, state = np.empty(count + 1, np.int64), np.empty(room, np.int64)
             time_h = np.empty(room)
-            if _kernels.jump(*keys, *shape, *law, float(hours), offsets, time_h, state):
+            given: Any = *keys, *shape, *law, float(hours), offsets, time_h, state
+            if _kernels.jump(*given):
                 return Jumps(offsets, time_h[: offsets[-1]], state[: offsets[-1]])
             room *= 4
 

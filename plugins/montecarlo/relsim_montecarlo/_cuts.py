@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve
 
-from relsim_framework import Bools, Following, Ints, Problem, Samples, States
+from relsim_framework import Bools, Ints, Problem, Samples, States
 from relsim_montecarlo._ladder import Ladder
 
 _FEW_UNITS = 10
@@ -58,9 +58,7 @@ class _Trial:
     def __init__(self, problem: Problem, ladder: Ladder, states: States, outages: Ints) -> None:
         from scipy.sparse import csr_array
 
-        self.problem, self.states, evaluator = problem, states, problem.evaluator
-        self.graded = isinstance(evaluator, Following) and evaluator.has_memory
-        """An evaluator with memory judges a lone state only when asked for its stress."""
+        self.problem, self.states = problem, states
         _, first, place = np.unique(ladder.variable[outages], True, True)
         self.variable = np.argsort(np.argsort(first))[place]
         """(outages,) their variables, numbered in the same order of rising chance."""
@@ -84,7 +82,8 @@ class _Trial:
             states, size = self.states[rows], tried.sum(axis=1)
             restored = self.restorable & ((kept[rows] & ~tried) @ self.covers == 0)
             states = evolve(states, values=np.where(restored, 1.0, states.values))
-            loss = self.problem.evaluate(states, stress=self.graded).loss
+            # An evaluator with memory judges a lone state only when asked for its stress.
+            loss = self.problem.evaluate(states, stress=self.problem.has_memory).loss
             settled = loss | (size == 1)
             kept[rows[loss]] &= ~tried[loss]
             untried[rows[settled]] &= ~tried[settled]

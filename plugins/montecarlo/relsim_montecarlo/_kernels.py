@@ -45,6 +45,31 @@ def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints)
         order[gap] = event
 
 
+@njit(cache=True)
+def _stirring(
+    first_state: Ints, silent: Ints, start: Floats, leaving: Floats, hours: float
+) -> Floats:
+    """Bound each chain's chance of starting elsewhere, and of jumping, (parts, 2, chains)."""
+    chances = np.zeros((len(start), 2, len(first_state) - 1))
+    for law in range(len(start)):
+        for chain, first in enumerate(first_state[:-1]):
+            chances[law, 0, chain] = 1 - silent[first]
+            for other in range(first + 1, first_state[chain + 1]):
+                chances[law, 0, chain] += start[law, other] * (1 + 1e-9)
+            chances[law, 1, chain] = leaving[law, first] * hours
+    return chances
+
+
+@njit(cache=True)
+def _stirred(key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints) -> None:
+    """Mark the chains that `may` do anything. With no branches, these loops are vectorised."""
+    for chain in range(len(may)):
+        may[chain] = _uniform(_mix(key ^ chain_keys[chain])) < chances[0, chain]
+    if hours > 0:
+        for chain in range(len(may)):
+            may[chain] |= _uniform(_mix(key ^ chain_keys[chain]) + _GOLDEN) < chances[1, chain]
+
+
 @njit(cache=True, error_model="numpy")
 def jump(
     sample_keys: Ints,
@@ -69,10 +94,14 @@ def jump(
     room = len(time_h)
     times, states = np.empty(room), np.empty(room, np.int64)
     order, buckets = np.empty(room, np.int64), np.empty(room + 2, np.int64)
-    offsets[0] = 0
+    chances = _stirring(first_state, silent, start, leaving, hours)
+    offsets[0], may = 0, np.empty(len(chain_keys), np.int64)
     for sample in range(len(sample_keys)):
         count, done, law = 0, offsets[sample], part[sample]
+        _stirred(sample_keys[sample], chain_keys, chances[law], hours, may)
         for chain in range(len(chain_keys)):
+            if not may[chain]:
+                continue
             counter = _mix(sample_keys[sample] ^ chain_keys[chain])
             now, left, clock = first_state[chain], _uniform(counter), 0.0
             for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness

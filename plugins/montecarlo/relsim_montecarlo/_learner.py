@@ -29,7 +29,6 @@ from relsim_montecarlo._pilot import Pilot
 from relsim_montecarlo._screening import screened
 from relsim_montecarlo._weighted import RATIO_HELP, Ratio, plan_of, steady_paths
 
-_BASIS = {"LOLP": "LOLE", "EDNS": "EENS", "NEUE": "EENS", "LOLD": "LOLF"}
 _UNSETTLED = (
     "The pilot ended before it had settled on the ways in which the system fails, so the estimate "
     "may be too low. Raise strategy.pilot, strategy.rounds or any stop.max_seconds."
@@ -90,8 +89,7 @@ class Learner(StrategyPlugin):
             steady = steady_paths(problem, self.ratio)
             sampler = steady.instants() if steady else cast("Tiltable", problem.sampler)
             start = self.first(problem, sampler.law)
-        index = problem.study.stop.index
-        pilot = Pilot(problem, sampler, streams, _BASIS.get(index, index))
+        pilot = Pilot(problem, sampler, streams, problem.study.stop.basis)
         count = self.pilot or int(np.clip(25 * len(sampler.law.parameters.by_id), 200, 4000))
         ladder = Ladder(problem, sampler.law, streams.rng("places"))
         method = self._safe if self.form == "safe" else self._plain

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from relsim_framework import Floats, Following, Problem, Samples, Streams
+from relsim_framework import Floats, Problem, Samples, Streams
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._evidence import Evidence
 
@@ -74,8 +74,8 @@ class Pilot:
         self._remember(law, drawn, *map(np.concatenate, zip(*found, strict=True)))
 
     def _costs(self, samples: Samples, stress: bool) -> tuple[Floats, Floats]:
-        costs, evaluator = self.problem.costs(samples, stress=stress), self.problem.evaluator
-        if stress and isinstance(evaluator, Following) and evaluator.has_memory:
+        costs = self.problem.costs(samples, stress=stress)
+        if stress and self.problem.has_memory:
             costs |= self.problem.costs(samples)  # stress is found without the memory
         nothing = np.zeros(len(samples))
         return costs.get(self.index, costs.get("LOLE", nothing)), costs.get("stress", nothing)

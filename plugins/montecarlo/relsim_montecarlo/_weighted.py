@@ -8,7 +8,6 @@ from attrs import field, frozen
 
 from relsim_framework import (
     Answer,
-    Following,
     InputError,
     Plan,
     Problem,
@@ -26,14 +25,14 @@ _PARTS_SHOWN = 12
 
 def steady_paths(problem: Problem, ratio: Ratio) -> SteadyPaths | None:
     """Return the means of using the steady-state ratio, if `ratio` calls for it."""
-    sampler, horizon, evaluator = problem.sampler, problem.horizon, problem.evaluator
+    sampler, horizon = problem.sampler, problem.horizon
     if ratio == "trajectory":
         return None
     if not isinstance(sampler, Histories):
         obstacle = "is for continuous histories. Use --sampler sequential"
     elif horizon.start != "steady" or horizon.out:
         obstacle = 'needs a steady start. Set sampler.start = "steady", with nothing in sampler.out'
-    elif isinstance(evaluator, Following) and evaluator.has_memory:
+    elif problem.has_memory:
         obstacle = "cannot serve an evaluator with memory, such as storage. Remove that"
     elif (index := problem.study.stop.index) in ("PPC", "LOLE_DAYS"):
         obstacle = f"cannot give {index}, which belongs to a whole path. Change stop.index"

@@ -3,7 +3,7 @@
 from relsim_framework import StrategyPlugin, hookimpl
 from relsim_multilevel._strategy import Multilevel
 
-__all__: list[str] = []
+__all__ = ["Multilevel"]
 
 
 @hookimpl

@@ -18,7 +18,6 @@ from relsim_framework import (
 from relsim_multilevel._increments import WEIGHT, Increments
 
 _ENOUGH_HITS = 100
-_HITS = "_hits EENS"
 _Z = 1.96
 
 
@@ -84,7 +83,7 @@ class TwoLevels(Plan):
 
         What is rarer than that goes unseen in over 5% of runs. With enough hits, return nothing.
         """
-        if tally.counts.get(_HITS, 0) >= _ENOUGH_HITS:
+        if tally.hits("EENS") >= _ENOUGH_HITS:
             return {}
         hours = problem.horizon.hours * 3 * tally.peaks[WEIGHT] / tally.units
         unseen = {"LOLE": hours, "EENS": hours * problem.system.total_load_mw.max()}

@@ -9,9 +9,7 @@ from relsim_montecarlo.weighting import WeightedPlan, broadened
 
 from relsim_framework import (
     Answer,
-    Chronological,
     EvaluatorPlugin,
-    Following,
     Graded,
     InputError,
     Instantaneous,
@@ -39,7 +37,9 @@ class Multilevel(StrategyPlugin):
 
     prefers = (Instantaneous,)
 
-    inner: StrategyPlugin = option("cross-entropy", "The strategy that samples the increment.")
+    inner: StrategyPlugin | str = option(
+        "cross-entropy", "The strategy that samples the increment."
+    )
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.inner, Multilevel):
@@ -62,7 +62,7 @@ class Multilevel(StrategyPlugin):
         values = {index: estimate.value for index, estimate in exact.items()}
         fewest = min(_FEWEST_SAMPLES, problem.sampler.chunk)
         try:
-            plan = self.inner.learn(pilot, streams)
+            plan = cast("StrategyPlugin", self.inner).learn(pilot, streams)
         except InputError:
             searched = problem.counts["evaluations"] > before
             if excess.seen or not searched or not isinstance(problem.sampler, Tiltable):
@@ -86,11 +86,10 @@ def _exact_level(problem: Problem) -> EvaluatorPlugin:
 
 
 def _refuse_whole_paths(problem: Problem) -> None:
-    on_paths = Chronological in problem.study.sampler.provides
-    if on_paths and isinstance(problem.evaluator, Following) and problem.evaluator.has_memory:
+    if problem.has_memory:
         raise InputError(
-            "multilevel has no exact level for a loss that depends on the past, as with storage. "
-            "Use --strategy crude or, without storage, --sampler snapshot."
+            "multilevel has no exact level for an evaluator with memory, as with storage. Use "
+            "--strategy crude or, without storage, --sampler snapshot."
         )
     if (index := problem.study.stop.index) in ("PPC", "LOLE_DAYS"):
         raise InputError(f"multilevel has no exact level for {index}. Use --strategy crude.")

@@ -13,7 +13,6 @@ from relsim_planning import _variants
 from relsim_planning._risk import Gap, Meter, Risk, gap
 from relsim_planning._search import Search
 
-_INDICES = {"EDNS": "EENS", "NEUE": "EENS", "LOLP": "LOLE"}
 _MOST_GROWTH = 16
 """How many times the samples may grow, over those that the index itself needs."""
 
@@ -105,9 +104,11 @@ class _Comparison:
         add: Callable[[Study, Mapping[str, float], float], Study],
     ) -> None:
         self.metric, self.study, self.resource, self.shares = metric, study, resource, shares
-        self.index = _INDICES.get(study.stop.index, study.stop.index)
-        if self.index in ("LOLF", "LOLD"):
-            raise InputError(f"{self.index} need not rise with load. Use EENS, LOLE or LOLE_DAYS.")
+        self.index = study.stop.basis
+        if self.index == "LOLF":
+            raise InputError(
+                f"{study.stop.index} need not rise with load. Use EENS, LOLE or LOLE_DAYS."
+            )
         self.size_mw = sum(_variants.size_mw(study.system, each) for each in resource)
         self.having = evolve(study, output=evolve(study.output, by=()))
         self.lacking = _variants.without(self.having, resource)

@@ -10,7 +10,6 @@ from relsim_framework import (
     CELLS,
     Bools,
     Floats,
-    Following,
     InputError,
     Ints,
     Losses,
@@ -66,7 +65,7 @@ class Walker:
         self.sampler = cast("Restartable", problem.sampler)
         evaluator = problem.evaluator
         self.memory = evaluator if isinstance(evaluator, Carrying) else None
-        if not self.memory and isinstance(evaluator, Following) and evaluator.has_memory:
+        if not self.memory and problem.has_memory:
             raise InputError(
                 "splitting cannot save what this evaluator remembers (Carrying). Choose a strategy "
                 "that draws whole paths, such as --strategy crude."

@@ -6,15 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from relsim_framework import Floats, Following, Ints, Losses, Paths, Problem, ranges
-
-BASIS = {"EDNS": "EENS", "NEUE": "EENS", "LOLP": "LOLE", "LOLE_DAYS": "LOLE", "LOLD": "LOLF"}
-"""The index whose cost stands for each of the others."""
-
-
-def has_memory(problem: Problem) -> bool:
-    """Whether a spell's loss depends on those before it, as with storage."""
-    return isinstance(problem.evaluator, Following) and problem.evaluator.has_memory
+from relsim_framework import Floats, Ints, Losses, Paths, Problem, ranges
 
 
 class Pieces(NamedTuple):

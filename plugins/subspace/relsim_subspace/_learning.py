@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from relsim_framework import Bools, Floats, Ints, Problem, Streams
 from relsim_framework.tilting import Law
-from relsim_subspace._costs import Pieces, has_memory, pieces_of
+from relsim_subspace._costs import Pieces, pieces_of
 from relsim_subspace._grouping import memberships
 from relsim_subspace._proposal import Proposal, Resamples
 from relsim_subspace._sampler import Resampler
@@ -93,7 +93,7 @@ class Pilot:
         causes = np.zeros((len(states), len(self.sampler.processes)), bool)
         for place, process in enumerate(self.sampler.processes):
             causes[:, place] = (states.values[:, process.columns] != 1).any(axis=1)
-            if len(rows := np.flatnonzero(causes[:, place])) and not has_memory(self.problem):
+            if len(rows := np.flatnonzero(causes[:, place])) and not self.problem.has_memory:
                 undone = states[rows]
                 undone.values[:, process.columns] = 1
                 causes[rows, place] = self.problem.evaluate(undone).total_mw < 0.99 * shed_mw[rows]

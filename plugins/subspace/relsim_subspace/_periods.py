@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from relsim_framework import HOURS_PER_YEAR, InputError, Problem, Streams
-from relsim_subspace._costs import has_memory, pieces_of
+from relsim_subspace._costs import pieces_of
 from relsim_subspace._sampler import Resampler, Resampling
 
 _MAX_CELLS, _MAX_PIECES = 20_000, 2e7
@@ -52,7 +52,7 @@ def choose_period(
 
 
 def _needs_whole_paths(problem: Problem) -> str | None:
-    if has_memory(problem):
+    if problem.has_memory:
         return "an evaluator with memory, as for storage,"
     index = problem.study.stop.index
     return f"stop.index = {index}" if index in ("PPC", "LOLE_DAYS") else None

@@ -13,7 +13,6 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.tilting import Law
-from relsim_subspace._costs import BASIS
 from relsim_subspace._learning import Evidence, Pilot, broad, fitted
 from relsim_subspace._periods import choose_period
 from relsim_subspace._plan import Resample
@@ -60,7 +59,8 @@ class Subspace(StrategyPlugin):
         """Learn the masses once; they carry over to every batch's pools."""
         period_h, warnings = choose_period(problem, self.period_h, streams.child("period"))
         sampler = cast("Resampling", problem.sampler).by_period(period_h)
-        index = BASIS.get(problem.study.stop.index, problem.study.stop.index)
+        basis = problem.study.stop.basis
+        index = "LOLE" if basis == "LOLE_DAYS" else basis  # a piece has no count of days
         target = "PPC" if self.fit == "loss" else index
         law, rounds = sampler.law, 0
         if self.weights != "uniform" and sampler.processes:

@@ -32,7 +32,7 @@ _SAFE_PATIENCE = 10
 
 
 @frozen(kw_only=True)
-class ThreeStages(StrategyPlugin):
+class Tssis(StrategyPlugin):
     """Three-stage sequential importance sampling, for the risk over a short lead time."""
 
     needs = (Chronological, Tiltable)
@@ -125,9 +125,9 @@ class _ThirdStage(WeightedPlan):
     def review(self, problem: Problem, tally: Tally) -> Answer:
         """Add the gain (14), with the paths that were evaluated standing for time."""
         answer, basis = super().review(problem, tally), problem.study.stop.basis
-        mean, variance = (float(each[0]) for each in tally.moments("system")[basis])
-        if not (variance and (squares := tally.counts.get(f"_nominal {basis}"))):
+        variance = float(tally.moments("system")[basis][1][0])
+        if not (variance and (crude := tally.crude_variance(basis))):
             return answer
         learning = self.diagnostics["second_stage_paths"] + self.diagnostics.get("pilot_samples", 0)
-        gain = (squares / tally.samples - mean**2) / (variance * (tally.samples + learning))
+        gain = crude / (variance * (tally.samples + learning))
         return evolve(answer, diagnostics={**answer.diagnostics, "efficiency_gain": gain})
