@@ -1,5 +1,6 @@
 """The `relsim` command, and the pieces that plugins' commands share with it."""
 
+import codecs
 import inspect
 import io
 import os
@@ -201,10 +202,15 @@ def _application(registry: Registry) -> typer.Typer:
     return app
 
 
+def _spelt_out(error: Any) -> tuple[str, int]:
+    return "+-" if error.object[error.start] == "±" else "?", error.start + 1
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Exit with 2 on bad input, 1 on a failed run and 130 on an interrupt."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a plain terminal must not cost a result
+        codecs.register_error("relsim", _spelt_out)  # a plain terminal must not cost a result
+        sys.stdout.reconfigure(errors="relsim")
     registry = Registry.installed()
     app = _application(registry)
     for problem in registry.problems:

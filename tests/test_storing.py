@@ -123,6 +123,10 @@ def test_a_full_disk_leaves_a_usable_checkpoint(tmp_path, monkeypatch):
     assert_same(run("rbts", **choices, out=tmp_path, resume=True), run("rbts", **choices))
 
 
+def test_a_study_and_system_of_format_1_keep_their_meaning():
+    assert run(FORMAT_1 / "study.toml")["EENS"].value == pytest.approx(17.84127)
+
+
 def test_files_of_format_1_stay_usable(tmp_path):
     result, checkpoint = Result.load(FORMAT_1), Checkpoint.read(FORMAT_1 / "checkpoint.json")
     assert (result.seed, result.title) == (

@@ -10,6 +10,7 @@ from relsim_formats._files import read_table
 from relsim_formats._outages import Outage, apply_outages, is_outage_column
 from relsim_formats._profiles import match_profiles
 from relsim_formats._series import apply_series, series_columns
+from relsim_formats._text import is_garbled
 from relsim_framework import (
     Branch,
     Generator,
@@ -26,6 +27,7 @@ _NONE = (
     "system.generator_mttf_h and system.generator_mttr_h"
 )
 _SOME = "These have no outage data, and never fail unless a model says so"
+_GARBLED = "If these names are garbled, save the file as UTF-8. No figure is affected"
 
 
 @frozen(kw_only=True)
@@ -68,6 +70,8 @@ class Reader(ReaderPlugin):
         with located(place):
             match_profiles(draft)
             _note_lacking(draft, self._fill(draft))
+            if names := [each.id for each in draft.elements() if is_garbled(each.id)]:
+                draft.note(_GARBLED, *names)
             return draft.system()
 
     def _fill(self, draft: Draft) -> list[str]:

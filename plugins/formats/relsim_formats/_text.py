@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_GARBLED = re.compile("[\x80-\xff\u0152-\u0192\u2013-\u2122]{3}|\xc3[\xa0-\xbf]")
 
 
 def key(name: object) -> str:
@@ -23,6 +24,11 @@ def spelt_as_in(name: str, known: Collection[str]) -> str:
 def is_total(cell: object) -> bool:
     """Say whether the cell labels a row of sums."""
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
+
+
+def is_garbled(name: str) -> bool:
+    """Say whether a name looks like another encoding that was read as Windows-1252."""
+    return bool(_GARBLED.search(name))
 
 
 def text_of(cell: object) -> str:

@@ -166,3 +166,15 @@ def test_the_public_tables_are_the_built_in_cases(shared, name, lole_h):
     assert np.array_equal(system.series["load"], case.series["load"])
     result = run(system, evaluator="capacity", strategy="outage-table")
     assert result.indices["LOLE"].value == pytest.approx(lole_h, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "garbled"),
+    [("Турбина", "cp1251", True), ("Турбина", "utf-8", False), ("Créée à Köln", "cp1252", False)],
+)
+def test_names_in_another_code_page_are_noted(tmp_path, name, encoding, garbled):
+    file = copy_of(VALLEY, tmp_path) / "generators.csv"
+    file.write_bytes(file.read_text().replace("Turbine", name).encode(encoding))
+    system = read(file.parent)
+    assert list(system.p_max_mw) == list(read(VALLEY).p_max_mw)
+    assert any("garbled" in note for note in system.notes) == garbled
