@@ -137,6 +137,10 @@ class StrategyPlugin(Plugin, ABC):
     prefers: ClassVar[tuple[type, ...]] = ()
     """Capabilities that decide which sampler is chosen when the study names none."""
 
+    def prepare(self, problem: "Problem") -> None:
+        """Import and compile what `learn` will use, before the run's clock starts."""
+        problem.sampler.draw(Streams(0), 1)
+
     @abstractmethod
     def learn(self, problem: "Problem", streams: Streams) -> Plan | Answer:
         """Return a plan for sampling, or the answer itself. The same streams give the same."""

@@ -71,10 +71,15 @@ class Problem:
         return plugin.build(self.system)
 
     @property
+    def _follower(self) -> Following | None:
+        """Asking for the method is far quicker than asking the protocol."""
+        return cast("Following", self.evaluator) if hasattr(self.evaluator, "follow") else None
+
+    @property
     def has_memory(self) -> bool:
         """Whether a spell's loss depends on the spells before it, as with storage."""
         on_paths = Chronological in self.study.sampler.provides
-        return on_paths and isinstance(self.evaluator, Following) and self.evaluator.has_memory
+        return on_paths and self._follower is not None and self._follower.has_memory
 
     def evaluate(self, states: States, *, stress: bool = False) -> Outcome:
         """Return the verdict on `states`. `stress` needs a `Graded` evaluator."""
@@ -98,10 +103,10 @@ class Problem:
 
     def losses(self, samples: Samples) -> Iterator[Losses]:
         """Yield the losses of `samples`, in lots of bounded size that each hold whole samples."""
-        if isinstance(samples, Paths) and isinstance(self.evaluator, Following):
+        if isinstance(samples, Paths) and (follower := self._follower):
             changes = np.count_nonzero(samples.time_h[1:] != samples.time_h[:-1])
             self.counts["evaluations"] += len(samples) + int(changes)
-            for losses in self.evaluator.follow(samples):
+            for losses in follower.follow(samples):
                 self.counts["solver_failures"] += losses.failures
                 yield losses
         else:

@@ -19,7 +19,6 @@ from relsim_framework._loading import Choices, Origin, load_study
 from relsim_framework._options import from_table
 from relsim_framework._plugins import Answer, ExecutorPlugin
 from relsim_framework._problem import Problem
-from relsim_framework._protocols import Solvable
 from relsim_framework._result import Result
 from relsim_framework._streams import Streams
 from relsim_framework._study import Study
@@ -108,8 +107,8 @@ def _solve(
 def _prepare(problem: Problem) -> None:
     """Refuse bad input before any work, and load compiled code before the clock starts."""
     _ = problem.processes, problem.sampler, problem.evaluator
-    if Solvable not in problem.study.strategy.needs:
-        problem.sampler.draw(Streams(0), 1)
+    problem.study.strategy.prepare(problem)
+    problem.counts.clear()
 
 
 @contextmanager

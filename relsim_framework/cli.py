@@ -1,6 +1,8 @@
 """The `relsim` command, and the pieces that plugins' commands share with it."""
 
+import atexit
 import codecs
+import gc
 import inspect
 import io
 import os
@@ -211,6 +213,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         codecs.register_error("relsim", _spelt_out)  # a plain terminal must not cost a result
         sys.stdout.reconfigure(errors="relsim")
+    if arguments is None:  # the process is ours, and a last collection would only delay its exit
+        atexit.register(gc.freeze)
     registry = Registry.installed()
     app = _application(registry)
     for problem in registry.problems:

@@ -32,7 +32,9 @@ def methods(group, arguments):
 def studies():
     rows, file = defaultdict(list), SHARED / "reference.csv"
     for row in csv.DictReader(file.read_text().splitlines() if file.exists() else []):
-        rows[row["group"], row["arguments"]].append(row)
+        # A learned law favours the index that it is aimed at, so each gets a run of its own.
+        aimed = f" --set stop.index={row['index']}" * (row["group"] in ("rare", "lead-time"))
+        rows[row["group"], row["arguments"] + aimed].append(row)
     return [
         pytest.param(
             f"{arguments} {method}",

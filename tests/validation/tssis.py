@@ -1,6 +1,6 @@
 """Repeats the experiments of Wang, Guo and Wu: `python -m tests.validation.tssis [PART]...`.
 
-The parts are `settings` (Tables I to III), `light` (the same at 80% load), `rbts` (Table III),
+The parts are `settings` (Tables I to III), `dc` (the same under `dc-opf`), `rbts` (Table III),
 `rts` (IV) and `gaussian` (V).
 """
 
@@ -76,9 +76,9 @@ def replicate(study, exact, **options):
     print(options, f"{len(found)} of {REPLICAS}", *summary, sep=" | ", flush=True)
 
 
-def settings(scale=1.0):
+def settings(evaluator="ac-opf"):
     paper = {"form": "plain", "floor": 1e-6, "max_evaluations": 100_000}
-    study = study_of("rbts-reinforced", scale, "dc-opf")
+    study = study_of("rbts-reinforced", 1.0, evaluator)
     exact = solved(study, "enumeration", 1e-3)["EENS"].value
     for n1 in 100, 500, 1000, 3000:
         replicate(study, exact, **paper, n1=n1, n2=1000)
@@ -90,8 +90,8 @@ def settings(scale=1.0):
     replicate(study, exact)
 
 
-def light():
-    settings(0.8)
+def dc():
+    settings("dc-opf")
 
 
 def rbts():
@@ -106,17 +106,15 @@ def rts():
     show("enumeration", solved(study, "enumeration", 0.02))
     for cost in "energy", "duration", "count":
         show(cost, solved(study, "tssis", 0.02, cost=cost))
+    show("dc-opf", solved(study_of("rts79", evaluator="dc-opf"), "tssis", 0.02))
 
 
 def gaussian():
     loads = {"name": "gaussian-load", "sigma": 0.05, "independent": True}
-    options = {"form": "plain", "n": 1, "n1": 2_000_000}
-    show(
-        "gaussian", solved(study_of("rts79", models=[loads]), "tssis", 0.04, most=20_000, **options)
-    )
+    show("gaussian", solved(study_of("rts79", models=[loads]), "tssis", 0.02))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (settings, light, rbts, rts, gaussian)}
+    parts = {part.__name__: part for part in (settings, dc, rbts, rts, gaussian)}
     for name in sys.argv[1:] or parts:
         parts[name]()

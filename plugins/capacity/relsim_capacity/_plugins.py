@@ -43,6 +43,9 @@ class OutageTable(StrategyPlugin):
 
     needs = (Solvable,)
 
+    def prepare(self, problem: Problem) -> None:
+        """Load nothing, since nothing is drawn."""
+
     def learn(self, problem: Problem, streams: Streams) -> Answer:
         """Return the indices."""
         evaluator, stop = problem.evaluator, problem.study.stop

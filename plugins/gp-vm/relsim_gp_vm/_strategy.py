@@ -1,8 +1,11 @@
 """The strategy `gp-vm` (Yan, Ding, Bie and Wang)."""
 
+from importlib import import_module
+
 from attrs import frozen
 from relsim_montecarlo.weighting import Fit, Learner
 
+from relsim_framework import Problem
 from relsim_framework.tilting import Law
 from relsim_gp_vm._minimising import minimised
 
@@ -13,6 +16,11 @@ _PRIOR_SAMPLES = 20.0
 @frozen(kw_only=True)
 class GpVm(Learner):
     """Learn the tilt with the least variance on a pilot run, for rare losses."""
+
+    def prepare(self, problem: Problem) -> None:
+        """Load the optimiser too."""
+        import_module("scipy.optimize")
+        super().prepare(problem)
 
     def last(self, fit: Fit) -> Law:
         """Minimise the second moment of the pre-samples, equation 4."""

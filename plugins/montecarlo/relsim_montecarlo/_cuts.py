@@ -34,8 +34,9 @@ def cuts_of(
     trial.reduce(kept, units & few)
     kept &= network | few
     left = happened & kept[:, trial.variable]
-    left = np.unique(np.vstack([left, left & ladder.network[outages]]), axis=0)
-    return [tuple(sorted(outages[row].tolist())) for row in left if row.any()]
+    left = np.vstack([left, left & ladder.network[outages]])
+    distinct = {row.tobytes(): row for row in left[left.any(axis=1)]}
+    return [tuple(sorted(outages[distinct[key]].tolist())) for key in sorted(distinct)]
 
 
 def _worst_states(problem: Problem, samples: Samples) -> tuple[Ints, States]:

@@ -29,6 +29,10 @@ from relsim_montecarlo._pilot import Pilot
 from relsim_montecarlo._screening import screened
 from relsim_montecarlo._weighted import RATIO_HELP, Ratio, plan_of, steady_paths
 
+PLAIN_WARNING = (
+    "The plain form samples from one product law. If the system can fail in several ways, that may "
+    'miss some, and give a low estimate with a small error. Check it against form = "safe".'
+)
 _UNSETTLED = (
     "The pilot ended before it had settled on the ways in which the system fails, so the estimate "
     "may be too low. Raise strategy.pilot, strategy.rounds or any stop.max_seconds."
@@ -83,6 +87,11 @@ class Learner(StrategyPlugin):
         """Return the law to sample from."""
         return fit.law
 
+    def prepare(self, problem: Problem) -> None:
+        """Take one sample the way that the pilot will."""
+        sampler = cast("Tiltable", problem.sampler)
+        Pilot(problem, sampler, Streams(0), "LOLE").run(sampler.law, 1)
+
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Run the pilot, and return the plan that samples from what it learned."""
         with located("[strategy]"):
@@ -99,6 +108,7 @@ class Learner(StrategyPlugin):
         law = self.last(fit._replace(law=law))
         diagnostics = {"pilot_samples": pilot.samples, "levels": levels}
         warnings = [_UNSETTLED] * (not settled) + _untilted(problem, sampler.law)
+        warnings += [PLAIN_WARNING] * (self.form == "plain")
         return plan_of(problem, law, steady, diagnostics, tuple(warnings))
 
     def _plain(

@@ -7,7 +7,9 @@ from relsim_framework.tilting import Parameters
 
 _BUSES_FOR_EACH = 30
 """A large grid is struck in several places at once: one for this many buses."""
-_UNIT_CHANCES = np.array([0.0, 0.5, 0.8, 0.8])
+_UNIT_CHANCES = 0.0, 0.5, 0.8, 0.8
+_REACHES = 0, 1, 1, 2
+"""How many branches a neighbourhood may extend from its centre."""
 _BRANCHES_OUT = 2.0
 
 
@@ -36,12 +38,12 @@ class Places:
         centres = np.resize(self.rng.permutation(self.buses), (count, each))
         chances = np.zeros((count, len(self.ends)))
         for row, centre in zip(chances, centres, strict=True):
-            inside = np.isin(np.arange(self.buses), centre)
-            for _ in range(self.rng.choice([0, 1, 1, 2])):
+            inside = np.bincount(centre, minlength=self.buses) > 0
+            for _ in range(_REACHES[self.rng.integers(len(_REACHES))]):
                 reached = inside[self.lines].any(axis=1) & (self.rng.random(len(self.lines)) < 0.75)
                 inside[self.lines[reached]] = True
             near = inside[self.ends].any(axis=1)
             branches = near & self.branch
             row[branches] = min(0.4, _BRANCHES_OUT * each / max(branches.sum(), 1))
-            row[near & self.unit] = self.rng.choice(_UNIT_CHANCES)
+            row[near & self.unit] = _UNIT_CHANCES[self.rng.integers(len(_UNIT_CHANCES))]
         return chances

@@ -2,8 +2,8 @@
 
 from relsim_montecarlo._evidence import Evidence
 from relsim_montecarlo._ladder import broadened
-from relsim_montecarlo._learner import Fit, Learner
+from relsim_montecarlo._learner import PLAIN_WARNING, Fit, Learner
 from relsim_montecarlo._tilts import tilted
 from relsim_montecarlo._weighted import WeightedPlan
 
-__all__ = ["Evidence", "Fit", "Learner", "WeightedPlan", "broadened", "tilted"]
+__all__ = ["PLAIN_WARNING", "Evidence", "Fit", "Learner", "WeightedPlan", "broadened", "tilted"]

@@ -45,6 +45,10 @@ class Multilevel(StrategyPlugin):
         if isinstance(self.inner, Multilevel):
             raise InputError(_NOT_PLAIN)
 
+    def prepare(self, problem: Problem) -> None:
+        """Load what the inner strategy needs."""
+        cast("StrategyPlugin", self.inner).prepare(problem)
+
     def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
         """Solve the exact level, and let the inner strategy learn where the levels differ."""
         _refuse_whole_paths(problem)

@@ -6,7 +6,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 from attrs import evolve, frozen
-from relsim_montecarlo.weighting import Learner, WeightedPlan
+from relsim_montecarlo.weighting import PLAIN_WARNING, Learner, WeightedPlan
 
 from relsim_framework import (
     Answer,
@@ -50,6 +50,10 @@ class Tssis(StrategyPlugin):
     floor: float = option(1.0, "The least share of nominal that a failure rate keeps.", gt=0, le=1)
     max_evaluations: int = option(5_000_000, "The second stage ends after this many.", ge=1)
 
+    def prepare(self, problem: Problem) -> None:
+        """Load what the stages and the search share."""
+        Learner().prepare(problem)
+
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Run the first two stages, and return the third."""
         nominal = cast("Tiltable", problem.sampler).law
@@ -71,7 +75,7 @@ class Tssis(StrategyPlugin):
             "second_stage_paths": losses.paths,
         }
         if self.form == "plain":
-            return _ThirdStage(law, stages)
+            return _ThirdStage(law, stages, (PLAIN_WARNING,))
         search = _Search(start=law, ratio="trajectory")
         plan = cast("WeightedPlan", search.learn(self._aimed(problem), streams.child("search")))
         return _ThirdStage(plan.law, {**stages, **plan.diagnostics}, plan.warnings, plan.size)
