@@ -4,6 +4,7 @@ Each `bench_NAME.py` has a generator `measure()` of rows, or of lines of text.
 """
 
 import os
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -16,15 +17,16 @@ found = sorted(
 )
 if unknown := set(sys.argv[1:]) - set(found):
     sys.exit(f"No benchmark is named {', '.join(unknown)}. Choose from: {', '.join(found)}.")
+if len(names := sys.argv[1:] or found) > 1:  # each starts afresh, without the others' peers
+    sys.exit(max([subprocess.call([sys.executable, "-m", __package__, name]) for name in names]))
 misses = 0
-for name in sys.argv[1:] or found:
-    for row in import_module(f"tests.benchmarks.bench_{name}").measure():
-        if not isinstance(row, str):
-            ratio = row.ours / row.theirs
-            misses += ratio < row.target
-            row = (
-                f"{row.work}: {row.ours:,.1f}/s; {row.peer}: {row.theirs:,.1f}/s; {ratio:.3g}x "
-                f"(target {row.target:g}x{', MISSED' if ratio < row.target else ''})"
-            )
-        print(row, flush=True)
+for row in import_module(f"tests.benchmarks.bench_{names[0]}").measure():
+    if not isinstance(row, str):
+        ratio = row.ours / row.theirs
+        misses += ratio < row.target
+        row = (
+            f"{row.work}: {row.ours:,.1f}/s; {row.peer}: {row.theirs:,.1f}/s; {ratio:.3g}x "
+            f"(target {row.target:g}x{', MISSED' if ratio < row.target else ''})"
+        )
+    print(row, flush=True)
 sys.exit(bool(misses))

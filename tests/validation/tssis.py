@@ -1,7 +1,6 @@
 """Repeats the experiments of Wang, Guo and Wu: `python -m tests.validation.tssis [PART]...`.
 
-The parts are `settings` (Tables I to III), `dc` (the same under `dc-opf`), `rbts` (Table III),
-`rts` (IV) and `gaussian` (V).
+The parts are `settings` (Tables I to III), `rbts` (Table III), `rts` (IV) and `gaussian` (V).
 """
 
 import sys
@@ -76,9 +75,9 @@ def replicate(study, exact, **options):
     print(options, f"{len(found)} of {REPLICAS}", *summary, sep=" | ", flush=True)
 
 
-def settings(evaluator="ac-opf"):
+def settings():
     paper = {"form": "plain", "floor": 1e-6, "max_evaluations": 100_000}
-    study = study_of("rbts-reinforced", 1.0, evaluator)
+    study = study_of("rbts-reinforced")
     exact = solved(study, "enumeration", 1e-3)["EENS"].value
     for n1 in 100, 500, 1000, 3000:
         replicate(study, exact, **paper, n1=n1, n2=1000)
@@ -88,10 +87,6 @@ def settings(evaluator="ac-opf"):
         replicate(study, exact, **paper, n1=1260, n2=420, n=n)
     replicate(study, exact, n1=100, n2=100)
     replicate(study, exact)
-
-
-def dc():
-    settings("dc-opf")
 
 
 def rbts():
@@ -115,6 +110,6 @@ def gaussian():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (settings, dc, rbts, rts, gaussian)}
+    parts = {part.__name__: part for part in (settings, rbts, rts, gaussian)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -18,6 +18,7 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
+import dask.config
 from distributed import Client, KilledWorker, LocalCluster, get_worker
 
 from relsim_dask import _remote
@@ -27,6 +28,15 @@ cloudpickle.register_pickle_by_value(_remote)
 _CORE = "relsim-framework"
 _ANSWER_S = 3.0
 """How long to wait for an answer that the run can do without."""
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.admin.tick.interval": "500ms",
+}
+"""A local cluster has no dashboard, so its profilers would only take time from the batches."""
 
 
 @contextmanager
@@ -157,6 +167,7 @@ def _connected(address: str, timeout_s: float) -> Any:
 def _local_cluster(count: int | None) -> Iterator[Any]:
     """Start single-threaded workers that listen on loopback only, and never see a Ctrl-C."""
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_UNWATCHED))
         if posix := os.name == "posix":
             resource_tracker.ensure_running()  # or starting it would undo the mask
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
