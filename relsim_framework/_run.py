@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from attrs import evolve
+from threadpoolctl import threadpool_limits
 
 from relsim_framework._batches import Job, Progress, collected, finished, sample
 from relsim_framework._errors import InputError, located
@@ -57,7 +58,9 @@ def run(
     pool = _executor(study, executor, workers)
     folder = None if out is None else Folder(Path(out).expanduser(), study, resume, overwrite)
     with folder.in_use() if folder else nullcontext():
-        result, interrupted = _solve(folder.study if folder else study, pool, folder, progress)
+        problem = _prepared(folder.study if folder else study)
+        with threadpool_limits(1):  # on such small arrays, idle threads only spin
+            result, interrupted = _solve(problem, pool, folder, progress)
         if folder:
             result = folder.finish(result)
     if interrupted:
@@ -66,15 +69,14 @@ def run(
 
 
 def _solve(
-    study: Study,
+    problem: Problem,
     executor: ExecutorPlugin | None,
     folder: Folder | None,
     progress: Callable[[Progress], None] | None,
 ) -> tuple[Result, bool]:
     """Return the result, and whether Ctrl-C cut it short."""
-    problem = Problem(study)
+    study = problem.study
     with _interruptible():
-        _prepare(problem)
         began = time.perf_counter()
         learned = study.strategy.learn(problem, Streams(study.seed).child("learn"))
         state = Progress(tally=collected(problem), seconds=time.perf_counter() - began)
@@ -104,11 +106,14 @@ def _solve(
     return _result(problem, answer_of(problem, learned, state.tally), state), False
 
 
-def _prepare(problem: Problem) -> None:
+def _prepared(study: Study) -> Problem:
     """Refuse bad input before any work, and load compiled code before the clock starts."""
-    _ = problem.processes, problem.sampler, problem.evaluator
-    problem.study.strategy.prepare(problem)
+    problem = Problem(study)
+    with _interruptible():
+        _ = problem.processes, problem.sampler, problem.evaluator
+        study.strategy.prepare(problem)
     problem.counts.clear()
+    return problem
 
 
 @contextmanager

@@ -105,5 +105,8 @@ class Carrying(Evaluator, Protocol):
     def first_carry(self, count: int) -> Floats:
         """Return what it remembers at time 0, (count, carry)."""
 
-    def resume(self, spells: Spells, carry: Floats) -> Carried:
-        """Judge consecutive spells of each path; `spells.sample` gives its row of `carry`."""
+    def resume(self, spells: Spells, carry: Floats, hours: float) -> Carried:
+        """Judge consecutive spells of each path; `spells.sample` gives its row of `carry`.
+
+        `hours` is the length of the whole horizon.
+        """

@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -109,14 +110,21 @@ def _totals(losses: Losses, count: int) -> list[Any]:
 
 @_on_random_grids
 def resumes_from_its_carry(evaluator: Any, system: System, draw: Any) -> None:
-    """A path judged in two legs ends with the carry that it has when judged in one."""
+    """A path judged in two legs ends with the carry that it has when judged in one.
+
+    A verdict does not depend on when its spell ends, since a restart draws that anew.
+    """
     [spells] = draw(paths(system, 1)).spells(system.timeline, system.columns.width)
-    carry = evaluator.first_carry(1)
-    whole, middle = evaluator.resume(spells, carry.copy()), len(spells.sample) // 2
+    carry, hours = evaluator.first_carry(1), float(spells.end_h[-1])
+    whole, middle = evaluator.resume(spells, carry.copy(), hours), len(spells.sample) // 2
     for rows in (slice(middle), slice(middle, None)) if middle else (slice(None),):
         leg = Spells(spells.sample[rows], spells.states[rows], spells.end_h[rows])
-        carry = evaluator.resume(leg, carry).after
+        carry = evaluator.resume(leg, carry, hours).after
     require(np.allclose(carry, whole.after, equal_nan=True), "the carry misses some of its memory")
+    end_h = np.append(spells.end_h[:-1], (spells.states.time_h[-1] + hours) / 2)
+    sooner = evaluator.resume(evolve(spells, end_h=end_h), evaluator.first_carry(1), hours).outcome
+    same = np.allclose(sooner.stress, whole.outcome.stress[: len(sooner.stress)])
+    require(same, "the stress of a spell depends on when it ends")
 
 
 def solves_as_a_sum_over_states(plugin: EvaluatorPlugin, system: System) -> None:

@@ -50,7 +50,7 @@ class PowerFlow:
         """Return the memory of paths that have seen no feasible state."""
         return np.full((count, self._system.columns.width + 1), np.nan)
 
-    def resume(self, spells: Spells, carry: Floats) -> Carried:
+    def resume(self, spells: Spells, carry: Floats, hours: float) -> Carried:
         """Judge consecutive spells of each path."""
         states, sample, spell = spells.states, spells.sample, np.arange(len(spells.sample))
         verdicts = self._judge(states)
@@ -77,7 +77,8 @@ class PowerFlow:
         carry, parts = self.first_carry(len(paths)), []
         for spells in paths.spells(self._system.timeline, self._system.columns.width):
             these = slice(spells.sample[0], spells.sample[-1] + 1)
-            carried = self.resume(evolve(spells, sample=spells.sample - these.start), carry[these])
+            leg = evolve(spells, sample=spells.sample - these.start)
+            carried = self.resume(leg, carry[these], paths.hours)
             carry[these] = carried.after
             parts.append(Losses.among(spells, carried.outcome))
             if spells.end_h[-1] == paths.hours:

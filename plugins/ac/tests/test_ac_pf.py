@@ -191,7 +191,7 @@ class TestLastFeasible:
         evaluator = AcPf(**options).build(case("three-node-wind"))
         sample = np.zeros(len(states), int) if sample is None else np.array(sample)
         carry = evaluator.first_carry(sample[-1] + 1) if carry is None else carry
-        return evaluator.resume(Spells(sample, states, states.time_h + 1), carry)
+        return evaluator.resume(Spells(sample, states, states.time_h + 1), carry, 24)
 
     def test_a_loss_is_the_way_back_to_the_last_feasible_injections(self):
         states = windy(case("three-node-wind"), [15, 22, 30, 31, 20, 29])

@@ -15,6 +15,7 @@ from relsim_areas._rules import HELD, OUTPUT, OVERDUE, SLACK, first_book, offer_
 from relsim_areas._steering import Steered
 from relsim_framework import (
     CELLS,
+    Bools,
     Evaluator,
     Floats,
     Following,
@@ -25,6 +26,24 @@ from relsim_framework import (
     States,
     ranges,
 )
+
+
+def step_of(time_h: Floats, step_h: float, hours: float) -> tuple[Ints, Floats]:
+    """Return the step that each time lies in, and when it ends."""
+    step = (time_h / step_h + SLACK).astype(np.int64)
+    end_h = (step + 1) * step_h
+    return step, np.where(end_h > hours - SLACK * step_h, hours, end_h)
+
+
+def operate(
+    steered: Steered, states: States, books: Floats, stop: Floats, step_end: Floats, hours: float
+) -> tuple[Bools, Bools]:
+    """Run the stores until `stop`. Return which states are losses, and which end at rest."""
+    fleet, times = steered.fleet, np.array([states.time_h, stop, step_end])
+    available = np.ascontiguousarray(states.values[:, steered.system.columns.storages])
+    offer_all(fleet, states.step, available, books, states.time_h, step_end)
+    short = dispatch(steered, states, books)
+    return short, settle_all(fleet, states.step, available, books, times, hours)
 
 
 @frozen(eq=False)
@@ -91,9 +110,7 @@ class Lockstep:
             place, event = ranges(applied[live], reached - applied[live])
             values[live[place], paths.column[event]] = paths.value[event]  # the last one stays
             applied[live] = reached
-            step = (now / step_h + SLACK).astype(np.int64)
-            step_end = (step + 1) * step_h
-            step_end[step_end > hours - SLACK * step_h] = hours
+            step, step_end = step_of(now, step_h, hours)
             stop = np.where(reached < paths.offsets[live + 1], event_h[reached], hours)
             stop = np.minimum(stop, step_end)
 
@@ -101,11 +118,7 @@ class Lockstep:
                 States(values[live], paths.year[live] * steps + step % steps, now),
                 books[live],
             )
-            available = np.ascontiguousarray(states.values[:, system.columns.storages])
-            offer_all(fleet, states.step, available, book, now, step_end)
-            short = dispatch(self._steered, states, book)
-            times = np.array([now, stop, step_end])
-            resting[live] = settle_all(fleet, states.step, available, book, times, hours)
+            short, resting[live] = operate(self._steered, states, book, stop, step_end, hours)
             books[live], clock[live] = book, stop
             short |= book[..., OVERDUE].any(axis=1)
             kept = states[short]

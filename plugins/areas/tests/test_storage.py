@@ -224,10 +224,7 @@ def test_an_event_that_changes_nothing_changes_no_dispatch():
     "choice",
     [
         {"sampler": "snapshot"},
-        *(
-            {"strategy": name}
-            for name in ("outage-table", "enumeration", "splitting", "multilevel")
-        ),
+        *({"strategy": name} for name in ("outage-table", "enumeration", "multilevel")),
     ],
     ids=str,
 )

@@ -144,7 +144,7 @@ class Walker:
             return Carried(
                 np.arange(count), spells.states.time_h, outcome, np.empty((count, 0)), carry
             )
-        judged = self.memory.resume(spells, carry)
+        judged = self.memory.resume(spells, carry, self.problem.horizon.hours)
         self.problem.counts["evaluations"] += count
         if judged.outcome.failed is not None:
             self.problem.counts["solver_failures"] += int(judged.outcome.failed.sum())

@@ -123,7 +123,7 @@ class Reserve(EvaluatorPlugin):
     def first_carry(self, count):
         return np.zeros((count, 1))
 
-    def resume(self, spells, carry):
+    def resume(self, spells, carry, hours):
         pieces, after = [], carry.copy()
         for spell, (path, now) in enumerate(zip(spells.sample, spells.states.time_h, strict=True)):
             down, end = spells.states.values[spell, 0] == 0, spells.end_h[spell]
