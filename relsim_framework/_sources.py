@@ -2,6 +2,8 @@
 
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -74,6 +76,10 @@ def _reader(path: Path, name: str | None, registry: Registry) -> Any:
         if reader.recognises(path):
             return reader
     remedy = f"Known formats: {listing(readers)}." if readers else "Install plugins/formats."
+    with suppress(OSError, InputError):
+        inside = sorted(islice(path.iterdir(), 20))
+        if known := [p.name for p in inside if any(r.recognises(p) for r in readers.values())]:
+            remedy = f"Did you mean something inside it? These can be read: {listing(known, 5)}."
     raise InputError(f"{path}: no installed reader recognises this. {remedy}")
 
 

@@ -97,7 +97,9 @@ class Tally:
         }
         means = zip(sums["system"].indices, sums["system"].total.sum(axis=1), strict=True)
         records = {index: (float(mean),) for index, mean in means}
-        return evolve(self, units=1, sums=sums, records={**self.records, **records})
+        scale = self.samples / self.units  # above 1 if only some of the samples were tallied
+        counts = {k: v * scale if k.startswith("_nominal ") else v for k, v in self.counts.items()}
+        return evolve(self, units=1, sums=sums, counts=counts, records={**self.records, **records})
 
     def moments(self, table: str) -> dict[str, tuple[Floats, Floats]]:
         """Return, for each index of a table, the mean of each key and the variance of that mean."""

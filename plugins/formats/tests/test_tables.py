@@ -178,3 +178,8 @@ def test_names_in_another_code_page_are_noted(tmp_path, name, encoding, garbled)
     system = read(file.parent)
     assert list(system.p_max_mw) == list(read(VALLEY).p_max_mw)
     assert any("garbled" in note for note in system.notes) == garbled
+
+
+def test_the_folder_above_a_system_names_it(tmp_path):
+    copy_of(VALLEY, tmp_path)
+    assert "These can be read: valley." in refusal(tmp_path)

@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -82,7 +83,7 @@ def page(result: Result) -> str:
     return templates.get_template("report.html").render(
         result=result,
         indices={name: _cells(name, estimate) for name, estimate in result.indices.items()},
-        sections=list(_sections(result)),
+        sections=[*_sections(result), *_largest_tilts(diagnostics.get("proposal"))],
         weights={text: _plain(diagnostics.pop(key, None)) for key, text in weighted.items()},
         diagnostics=dict(_flattened(diagnostics)),
         study=tomli_w.dumps(result.study),
@@ -116,6 +117,20 @@ def _sections(result: Result) -> Iterator[_Section]:
             yield _Section(name, title, caption, image, heads, rows, len(table))
 
 
+def _largest_tilts(proposal: Any) -> Iterator[_Section]:
+    """Yield a section if there is a proposal by component, as the tilting strategies give it."""
+    with suppress(LookupError, AttributeError, TypeError):
+        tilts = [
+            (f"{name}, {what}", each["nominal"], each["tilted"])
+            for name, own in proposal.items()
+            for what, each in own.items()
+        ]
+        tilts.sort(key=lambda row: -abs(row[2] / (row[1] or 1)))
+        if rows := [list(map(_plain, row)) for row in tilts[:10]]:
+            caption = "What was made to happen more often. The weights undo this."
+            yield _Section("tilts", "Largest tilts", caption, "", ["Nominal", "Tilted"], rows, 0)
+
+
 def _ordered(name: str, table: Breakdown) -> Breakdown:
     if name in ("bus", "area", "component", "contingency", "hour"):
         return {label: table[label] for label in ranked(table)}
@@ -128,7 +143,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, Mapping) and not prefix and len(value) <= 12:
             yield from _flattened(value, f"{name}: ")
         else:
-            yield name, _plain(value)
+            yield name, text if len(text := _plain(value)) <= 300 else "in result.json"
 
 
 def _plain(value: Any) -> str:

@@ -146,3 +146,13 @@ def test_a_lattice_is_laid_out_flat(side):
     drawn, real = (np.abs(each[:, None] - each).ravel() for each in (place[:-1], true))
     assert np.isfinite(place).all()
     assert np.corrcoef(drawn, real)[0, 1] > 0.97
+
+
+def test_the_largest_tilts_are_listed(tmp_path):
+    strategy = {"name": "importance", "unavailability": {"G1": 0.25}}
+    result = run("rbts", evaluator="capacity", strategy=strategy, cov=0.2, seed=1)
+    write_report(result, tmp_path / "report.html")
+    section = (tmp_path / "report.html").read_text("utf-8").partition('id="tilts"')[2]
+    assert re.sub("<.*?>", " ", section.partition("<tbody>")[2]).split()[:4] == [
+        *("G1,", "out", "0.03", "0.25")
+    ]

@@ -234,3 +234,12 @@ def test_its_intervals_cover_the_truth(sizes):
     print(covered, values.mean() / exact, values.std() / 200**0.5 / exact)
     assert covered >= 0.91
     assert abs(values.mean() - exact) < 3 * values.std() / 200**0.5
+
+
+def test_the_samples_that_crude_would_need_follow_from_the_chance_of_a_loss():
+    settings = {"system.load": "peak", "sampler.start": "in-service", "sampler.hours": 24}
+    settings["stop.index"] = "PPC"
+    result = run("rbts", evaluator="capacity", strategy="splitting", settings=settings, seed=1)
+    chance = result["PPC"]
+    needed = chance.value * (1 - chance.value) / chance.std_error**2
+    assert result.diagnostics["crude_samples"] == pytest.approx(needed, rel=0.05)
