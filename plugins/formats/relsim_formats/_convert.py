@@ -1,14 +1,33 @@
 """The command `relsim convert`."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NoReturn
 
 import typer
 from attrs import evolve
 
 from relsim_formats._writing import write_tables
-from relsim_framework import System, load_study
+from relsim_framework import (
+    Chronological,
+    EvaluatorPlugin,
+    SamplerPlugin,
+    StrategyPlugin,
+    System,
+    load_study,
+)
 from relsim_framework.cli import parse_setting
+
+
+class _Unused(EvaluatorPlugin, SamplerPlugin, StrategyPlugin):
+    """Stands in for a study's methods, so that converting needs none of them installed."""
+
+    provides = (Chronological,)
+
+    def build(self, *_: Any) -> NoReturn:
+        raise TypeError("a study that is loaded for converting cannot be run")
+
+    learn = build  # type: ignore[assignment]
 
 
 def convert(
@@ -36,13 +55,14 @@ def convert(
 
 def _system(source: str, settings: dict[str, object]) -> System:
     """Return the system as the study simulates it, with the study's models as its own."""
-    study = load_study(source, settings=settings)
+    load = partial(load_study, source, evaluator=_Unused(), sampler=_Unused(), strategy=_Unused())
+    study = load(settings=settings)
     defaults = dict(study.system.defaults)
     # The system's default conditions have been applied, and must not be applied again. Peak load
     # is the exception: it stays a default, so that the series are kept.
     usual = defaults.pop("system", {}).get("load")
     if usual == study.source["system"]["load"]:
         defaults["system"] = {"load": usual}
-        study = load_study(source, settings=settings | {"system.load": "profile"})
+        study = load(settings=settings | {"system.load": "profile"})
     models = (*study.system.models, *study.to_dict()["model"])
     return evolve(study.system, models=models, defaults=defaults)
