@@ -6,6 +6,7 @@ from attrs import evolve, frozen
 
 from relsim_framework import (
     Chain,
+    EvaluatorPlugin,
     Events,
     Graded,
     Outcome,
@@ -15,6 +16,7 @@ from relsim_framework import (
     Streams,
 )
 from relsim_framework._templates import evaluator, model, sampler, strategy
+from relsim_framework.restarting import Carried, Carrying
 from relsim_framework.testing import checks, small_system
 
 OPTIONS = {
@@ -160,3 +162,29 @@ FAULTS = {
 def test_a_broken_plugin_fails(words):
     found = failures(FAULTS[words]).values()
     assert any(each.startswith("AssertionError") and words in each for each in found), found
+
+
+@frozen(kw_only=True)
+class Foreseeing(EvaluatorPlugin):
+    """Grades a spell by its length, which a restart would draw anew."""
+
+    provides = (Carrying,)
+
+    def build(self, system):
+        class Built:
+            def evaluate(self, states):
+                return Outcome(np.zeros((len(states), len(system.buses))))
+
+            def first_carry(self, count):
+                return np.zeros((count, 1))
+
+            def resume(self, spells, carry, hours):
+                start, source = spells.states.time_h, np.arange(len(spells.sample))
+                outcome = self.evaluate(spells.states).graded((spells.end_h - start) / hours)
+                return Carried(source, start, outcome, carry[spells.sample], carry)
+
+        return Built()
+
+
+def test_a_stress_that_foresees_the_end_of_its_spell_fails():
+    assert "depends on when it ends" in failures(Foreseeing())["resumes_from_its_carry"]

@@ -205,3 +205,10 @@ def test_a_pilot_that_is_cut_short_warns():
     strategy = {"name": "gp-vm", "rounds": 1}
     found = run("rts79", strategy=strategy, settings=peak(0.6), cov=0.1, seed=1)
     assert any("strategy.rounds" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("name", ["cross-entropy", "gp-vm", "tssis"])
+def test_a_plain_form_warns_that_it_may_starve_a_way_to_fail(name):
+    choices = {"evaluator": "capacity", "sampler": ONE_HOUR | {"hours": 24}, "settings": peak(1.2)}
+    found = run("rbts", strategy={"name": name, "form": "plain"}, cov=0.2, seed=1, **choices)
+    assert any("one product law" in warning for warning in found.warnings)
