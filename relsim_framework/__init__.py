@@ -1,16 +1,11 @@
 """Power-system reliability simulation. `run` runs a study; the rest is for plugins and systems."""
 
-from relsim_framework._arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
-from relsim_framework._batches import Progress
-from relsim_framework._elements import Branch, Bus, Component, Generator, Link, Storage
-from relsim_framework._errors import InputError, RunError, listing, located, suggest
-from relsim_framework._estimates import Breakdown, Estimate
-from relsim_framework._files import write_csv, write_file
-from relsim_framework._hooks import hookimpl
-from relsim_framework._loading import load_study
-from relsim_framework._options import option
-from relsim_framework._outcomes import TOLERANCE_MW, Losses, Outcome
-from relsim_framework._plugins import (
+from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
+from relsim_framework._common.errors import InputError, RunError, listing, located, suggest
+from relsim_framework._common.files import write_csv, write_file
+from relsim_framework._common.options import option
+from relsim_framework._common.text import read_text
+from relsim_framework._plugins.bases import (
     Answer,
     CasePlugin,
     EvaluatorPlugin,
@@ -22,17 +17,8 @@ from relsim_framework._plugins import (
     StrategyPlugin,
     Workers,
 )
-from relsim_framework._problem import Problem
-from relsim_framework._processes import (
-    Chain,
-    Events,
-    Horizon,
-    Normal,
-    Observable,
-    Process,
-    Simulable,
-)
-from relsim_framework._protocols import (
+from relsim_framework._plugins.hooks import hookimpl
+from relsim_framework._plugins.protocols import (
     Chronological,
     Evaluator,
     Following,
@@ -42,15 +28,29 @@ from relsim_framework._protocols import (
     Sampler,
     Solvable,
 )
-from relsim_framework._registry import Registry
-from relsim_framework._result import Result
-from relsim_framework._run import Interrupted, run
-from relsim_framework._samples import Paths, Samples, Spells, States
-from relsim_framework._streams import Streams, stream_key
-from relsim_framework._study import Study
-from relsim_framework._system import System
-from relsim_framework._tally import Sums, Tally
-from relsim_framework._text import read_text
+from relsim_framework._plugins.registry import Registry
+from relsim_framework._random.processes import (
+    Chain,
+    Events,
+    Horizon,
+    Normal,
+    Observable,
+    Process,
+    Simulable,
+)
+from relsim_framework._random.streams import Streams, stream_key
+from relsim_framework._results.estimates import Breakdown, Estimate
+from relsim_framework._results.outcomes import TOLERANCE_MW, Losses, Outcome
+from relsim_framework._results.result import Result
+from relsim_framework._results.tally import Sums, Tally
+from relsim_framework._simulation.batches import Progress
+from relsim_framework._simulation.run import Interrupted, run
+from relsim_framework._study.loading import load_study
+from relsim_framework._study.problem import Problem
+from relsim_framework._study.study import Study
+from relsim_framework._system.elements import Branch, Bus, Component, Generator, Link, Storage
+from relsim_framework._system.samples import Paths, Samples, Spells, States
+from relsim_framework._system.system import System
 
 __all__ = [
     "CELLS",

@@ -15,7 +15,7 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from relsim_framework._display import (
+from relsim_framework._commands.display import (
     catalogue,
     print_catalogue,
     print_plugin,
@@ -23,14 +23,14 @@ from relsim_framework._display import (
     print_table,
     progress_bar,
 )
-from relsim_framework._errors import InputError, RunError, suggest
-from relsim_framework._files import json_text
-from relsim_framework._loading import load_study
-from relsim_framework._options import option_fields
-from relsim_framework._registry import KINDS, Registry
-from relsim_framework._run import Interrupted, run
-from relsim_framework._study import Study
-from relsim_framework._tables import parse_setting
+from relsim_framework._common.errors import InputError, RunError, suggest
+from relsim_framework._common.files import json_text
+from relsim_framework._common.options import option_fields
+from relsim_framework._plugins.registry import KINDS, Registry
+from relsim_framework._simulation.run import Interrupted, run
+from relsim_framework._study.loading import load_study
+from relsim_framework._study.study import Study
+from relsim_framework._study.tables import parse_setting
 
 __all__ = [
     "JsonFlag",

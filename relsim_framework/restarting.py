@@ -9,12 +9,12 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from attrs import frozen
 
-from relsim_framework._arrays import Bools, Floats, Ints
-from relsim_framework._outcomes import Outcome
-from relsim_framework._processes import Horizon, Process
-from relsim_framework._protocols import Chronological, Evaluator
-from relsim_framework._samples import Spells
-from relsim_framework._streams import Streams
+from relsim_framework._common.arrays import Bools, Floats, Ints
+from relsim_framework._plugins.protocols import Chronological, Evaluator
+from relsim_framework._random.processes import Horizon, Process
+from relsim_framework._random.streams import Streams
+from relsim_framework._results.outcomes import Outcome
+from relsim_framework._system.samples import Spells
 
 __all__ = ["Carried", "Carrying", "Leg", "Restartable", "Saved", "Steppable"]
 

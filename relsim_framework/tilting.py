@@ -4,13 +4,13 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from relsim_framework._arrays import Floats, Ints
-from relsim_framework._laws import Law
-from relsim_framework._parameters import Parameter, Parameters
-from relsim_framework._processes import Events, Horizon, Simulable
-from relsim_framework._protocols import Sampler
-from relsim_framework._samples import Samples
-from relsim_framework._streams import Streams
+from relsim_framework._common.arrays import Floats, Ints
+from relsim_framework._plugins.protocols import Sampler
+from relsim_framework._random.distributions import Law
+from relsim_framework._random.parameters import Parameter, Parameters
+from relsim_framework._random.processes import Events, Horizon, Simulable
+from relsim_framework._random.streams import Streams
+from relsim_framework._system.samples import Samples
 
 __all__ = ["Hastenable", "Law", "Parameter", "Parameters", "Tiltable"]
 

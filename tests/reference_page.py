@@ -4,10 +4,10 @@ import json
 from collections import defaultdict
 
 from relsim_framework import Registry
-from relsim_framework._display import catalogue, options_of
-from relsim_framework._plugins import ModelPlugin, SamplerPlugin
-from relsim_framework._sources import Source
-from relsim_framework._study import Output, Stop
+from relsim_framework._commands.display import catalogue, options_of
+from relsim_framework._plugins.bases import ModelPlugin, SamplerPlugin
+from relsim_framework._study.sources import Source
+from relsim_framework._study.study import Output, Stop
 from tests.support import ROOT
 
 PAGE = ROOT / "docs" / "reference.md"

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from relsim_framework import InputError, Registry, load_study, run
-from relsim_framework._combining import combinations
+from relsim_framework._plugins.compatibility import combinations
 from relsim_framework.testing import small_system
 from relsim_framework.testing._bench import exact_indices
 from tests.support import assert_agrees

@@ -15,7 +15,7 @@ from relsim_framework import (
     Storage,
     Streams,
 )
-from relsim_framework._templates import evaluator, model, sampler, strategy
+from relsim_framework._commands.templates import evaluator, model, sampler, strategy
 from relsim_framework.restarting import Carried, Carrying
 from relsim_framework.testing import checks, small_system
 

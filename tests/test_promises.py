@@ -6,10 +6,10 @@ from importlib import import_module
 import typer
 
 from relsim_framework import Registry, cli
-from relsim_framework._display import catalogue, options_of
-from relsim_framework._registry import KINDS
-from relsim_framework._sources import Source
-from relsim_framework._study import Output, Stop
+from relsim_framework._commands.display import catalogue, options_of
+from relsim_framework._plugins.registry import KINDS
+from relsim_framework._study.sources import Source
+from relsim_framework._study.study import Output, Stop
 from tests.support import ROOT
 from tests.test_architecture import PACKAGES
 

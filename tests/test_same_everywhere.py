@@ -6,7 +6,8 @@ from functools import cache
 import pytest
 from attrs import evolve
 
-from relsim_framework import InputError, Registry, _folder, load_study, run
+from relsim_framework import InputError, Registry, load_study, run
+from relsim_framework._simulation import folder
 from tests import clusters
 from tests.probes import assert_same
 
@@ -57,8 +58,8 @@ def address(tmp_path_factory):
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_after_a_kill(strategy, tmp_path, monkeypatch):
     study, expected = serial(strategy)
-    monkeypatch.setattr(_folder, "_EVERY_S", 0)
-    monkeypatch.setattr(_folder, "_TIME_SHARE", float("inf"))
+    monkeypatch.setattr(folder, "_EVERY_S", 0)
+    monkeypatch.setattr(folder, "_TIME_SHARE", float("inf"))
     live, left = tmp_path / "live", tmp_path / "left"
 
     def what_a_kill_would_leave(state):

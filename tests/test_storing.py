@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from relsim_framework import Bus, Generator, InputError, Result, RunError, System, run
-from relsim_framework._checkpoint import Checkpoint
+from relsim_framework._simulation.checkpoint import Checkpoint
 from tests.probes import FLAGS, assert_same, quick
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"

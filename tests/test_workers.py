@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relsim_framework import ExecutorPlugin, InputError, RunError, Workers, run
-from relsim_framework._checkpoint import Checkpoint
+from relsim_framework._simulation.checkpoint import Checkpoint
 from tests.probes import Probe, assert_same, quick
 
 

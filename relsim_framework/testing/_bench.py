@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from attrs import astuple, has
 
-from relsim_framework._arrays import Floats
-from relsim_framework._elements import Branch, Bus, Generator
-from relsim_framework._processes import Chain
-from relsim_framework._protocols import Evaluator
-from relsim_framework._samples import Paths, Samples, States
-from relsim_framework._system import System
+from relsim_framework._common.arrays import Floats
+from relsim_framework._plugins.protocols import Evaluator
+from relsim_framework._random.processes import Chain
+from relsim_framework._system.elements import Branch, Bus, Generator
+from relsim_framework._system.samples import Paths, Samples, States
+from relsim_framework._system.system import System
 
 _MAX_COV = 0.05
 

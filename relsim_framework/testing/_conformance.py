@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import cloudpickle
 
-from relsim_framework._plugins import (
+from relsim_framework._plugins.bases import (
     EvaluatorPlugin,
     ModelPlugin,
     Plugin,
     SamplerPlugin,
     StrategyPlugin,
 )
-from relsim_framework._processes import Horizon
-from relsim_framework._system import System
+from relsim_framework._random.processes import Horizon
+from relsim_framework._system.system import System
 from relsim_framework.testing import _evaluators, _models, _samplers, _strategies
 from relsim_framework.testing._bench import require, small_system, two_state_chains
 

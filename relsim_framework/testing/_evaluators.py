@@ -10,13 +10,13 @@ from attrs import evolve
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from relsim_framework._errors import InputError
-from relsim_framework._outcomes import Losses
-from relsim_framework._plugins import EvaluatorPlugin
-from relsim_framework._processes import Horizon
-from relsim_framework._protocols import Following, Graded, Pooled, Solvable
-from relsim_framework._samples import Spells
-from relsim_framework._system import System
+from relsim_framework._common.errors import InputError
+from relsim_framework._plugins.bases import EvaluatorPlugin
+from relsim_framework._plugins.protocols import Following, Graded, Pooled, Solvable
+from relsim_framework._random.processes import Horizon
+from relsim_framework._results.outcomes import Losses
+from relsim_framework._system.samples import Spells
+from relsim_framework._system.system import System
 from relsim_framework.restarting import Carrying
 from relsim_framework.testing._bench import exact_indices, require, require_close, two_state_chains
 from relsim_framework.testing._examples import paths, states, systems

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from relsim_framework._elements import Branch, Bus, Generator, Link
-from relsim_framework._processes import Chain, Horizon
-from relsim_framework._samples import Paths, States
-from relsim_framework._system import System
+from relsim_framework._random.processes import Chain, Horizon
+from relsim_framework._system.elements import Branch, Bus, Generator, Link
+from relsim_framework._system.samples import Paths, States
+from relsim_framework._system.system import System
 
 # Round numbers, so that ties between load, capacity and ratings are common.
 _MW = st.sampled_from([0, 10, 20, 25, 30, 42.5, 50, 100])

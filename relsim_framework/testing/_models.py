@@ -5,9 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import default_rng
 
-from relsim_framework._plugins import ModelPlugin
-from relsim_framework._processes import Chain, Horizon, Normal, Observable, Process, Simulable
-from relsim_framework._system import System
+from relsim_framework._plugins.bases import ModelPlugin
+from relsim_framework._random.processes import (
+    Chain,
+    Horizon,
+    Normal,
+    Observable,
+    Process,
+    Simulable,
+)
+from relsim_framework._system.system import System
 from relsim_framework.restarting import Steppable
 from relsim_framework.testing._bench import require, require_mean, require_ordered, same
 from relsim_framework.tilting import Hastenable

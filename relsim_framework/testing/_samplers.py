@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from relsim_framework._arrays import Floats
-from relsim_framework._plugins import SamplerPlugin
-from relsim_framework._processes import Horizon
-from relsim_framework._protocols import Chronological, Instantaneous
-from relsim_framework._samples import Paths, States
-from relsim_framework._streams import Streams
-from relsim_framework._system import System
+from relsim_framework._common.arrays import Floats
+from relsim_framework._plugins.bases import SamplerPlugin
+from relsim_framework._plugins.protocols import Chronological, Instantaneous
+from relsim_framework._random.processes import Horizon
+from relsim_framework._random.streams import Streams
+from relsim_framework._system.samples import Paths, States
+from relsim_framework._system.system import System
 from relsim_framework.restarting import Restartable
 from relsim_framework.testing._bench import (
     require,

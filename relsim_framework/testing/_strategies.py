@@ -5,17 +5,17 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from relsim_framework._batches import Job
-from relsim_framework._errors import InputError
-from relsim_framework._loading import load_study
-from relsim_framework._plugins import Plan, StrategyPlugin
-from relsim_framework._problem import Problem
-from relsim_framework._protocols import Pooled
-from relsim_framework._registry import Registry
-from relsim_framework._run import run
-from relsim_framework._streams import Streams
-from relsim_framework._study import Study
-from relsim_framework._system import System
+from relsim_framework._common.errors import InputError
+from relsim_framework._plugins.bases import Plan, StrategyPlugin
+from relsim_framework._plugins.protocols import Pooled
+from relsim_framework._plugins.registry import Registry
+from relsim_framework._random.streams import Streams
+from relsim_framework._simulation.batches import Job
+from relsim_framework._simulation.run import run
+from relsim_framework._study.loading import load_study
+from relsim_framework._study.problem import Problem
+from relsim_framework._study.study import Study
+from relsim_framework._system.system import System
 from relsim_framework.testing._bench import exact_indices, require, require_close
 
 _BATCHES = 60

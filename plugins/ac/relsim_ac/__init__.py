@@ -56,7 +56,7 @@ class AcPf(EvaluatorPlugin):
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        from relsim_ac._pf import PowerFlow
+        from relsim_ac._curtailment.pf import PowerFlow
 
         return PowerFlow(system, self)
 
@@ -79,7 +79,7 @@ class AcOpf(EvaluatorPlugin):
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        from relsim_ac._opf import Shedding
+        from relsim_ac._opf.opf import Shedding
 
         return Shedding(system, self)
 
@@ -96,8 +96,8 @@ def power_flow(
     Each island's reference bus is at angle 0, and a bus that has no supply is at 0 pu. Raises
     `RunError` if there is no solution. `dispatch` and `reactive_limits` are those of `AcPf`.
     """
-    from relsim_ac._pf import PowerFlow, intact
-    from relsim_ac._settling import UNSOLVED
+    from relsim_ac._curtailment.pf import PowerFlow, intact
+    from relsim_ac._curtailment.relief import UNSOLVED
 
     state = intact(system)
     state.values[:, list(system.select([out] if isinstance(out, str) else out))] = 0

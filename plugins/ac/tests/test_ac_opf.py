@@ -8,8 +8,9 @@ import pytest
 from attrs import evolve
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from relsim_ac import AcOpf, _opf, _solver
-from relsim_ac._conditions import Conditions, summarise
+from relsim_ac import AcOpf
+from relsim_ac._opf import opf, solver
+from relsim_ac._opf.conditions import Conditions, summarise
 
 from plugins.ac.tests.ac_grids import case, feeder, linked, meshed, star, state, upsets
 from relsim_framework import Branch, Bus, Generator, Link, States
@@ -104,7 +105,7 @@ def test_screens_order_and_memory_change_no_answer(limit, monkeypatch):
     system = case("rbts", rating_scale=0.8)
     states = ac_peer.snapshots(system, 60, np.random.default_rng(2), 6)
     quick = AcOpf(branch_limit=limit).build(system).grade(states)
-    monkeypatch.setattr(_opf, "_MEMORY_BYTES", 2000)
+    monkeypatch.setattr(opf, "_MEMORY_BYTES", 2000)
     solving = AcOpf(branch_limit=limit, screens=False).build(system)
     full = solving.grade(states[::-1])
     assert 5 < quick.loss.sum() < 50
@@ -178,10 +179,10 @@ def test_only_the_island_that_has_no_solution_is_de_energised(links):
 
 def test_a_solver_failure_is_retried_and_then_counted_as_a_loss(monkeypatch):
     hopeless = ({"max_iter": 1}, 0.0)
-    monkeypatch.setattr(_solver, "_ATTEMPTS", (hopeless, _solver._ATTEMPTS[1]))
+    monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, solver._ATTEMPTS[1]))
     retried = judged(star(capacity_mw=70))
     assert (retried.total_mw[0], retried.failed[0]) == (pytest.approx(30, abs=2e-3), False)
-    monkeypatch.setattr(_solver, "_ATTEMPTS", (hopeless, hopeless))
+    monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, hopeless))
     lost = judged(star(capacity_mw=70))
     assert (lost.total_mw[0], lost.failed[0]) == (100, True)
 

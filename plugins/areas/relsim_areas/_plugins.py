@@ -77,11 +77,11 @@ class _WithStorage(EvaluatorPlugin):
     tables: tuple[StorageModel, ...]
 
     def build(self, system: System) -> Evaluator:
-        from relsim_areas._fleet import fleet_of
-        from relsim_areas._lockstep import Lockstep
-        from relsim_areas._operated import Operated
-        from relsim_areas._steering import Steered
-        from relsim_areas._sweep import Sweep
+        from relsim_areas._chronology.sweep import Sweep
+        from relsim_areas._storage.as_generators import Steered
+        from relsim_areas._storage.evaluator import Operated
+        from relsim_areas._storage.fleet import fleet_of
+        from relsim_areas._storage.time_stepping import Lockstep
 
         fleet, bare = fleet_of(system, self.tables), self.inner.build(system)
         if isinstance(bare, Following) and bare.has_memory:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from relsim_areas import _flows
-from relsim_areas._fleet import fleet_of
-from relsim_areas._network import arcs_of, buses_of
-from relsim_areas._sweep import Sweep
+from relsim_areas._chronology.sweep import Sweep
+from relsim_areas._network import flows
+from relsim_areas._network.network import arcs_of, buses_of
+from relsim_areas._storage.fleet import fleet_of
 from relsim_framework import Floats, Losses, Outcome, Paths, States, System
 
 
@@ -18,9 +18,9 @@ class Flows:
     has_memory = False
 
     def __init__(self, system: System, sharing: str) -> None:
-        self._system, self._sharing = system, _flows.SHARING.index(sharing)
+        self._system, self._sharing = system, flows.SHARING.index(sharing)
         self._arcs = arcs_of(system)
-        self._graph = _flows.graph_of(len(system.buses), self._arcs.ends)
+        self._graph = flows.graph_of(len(system.buses), self._arcs.ends)
         self._dearest_first = system.shedding_order[::-1].copy()
         bus = buses_of(system, system.generators)
         self._units = bus, system.timeline.unit_profile, system.p_max_mw
@@ -32,7 +32,7 @@ class Flows:
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, with the worst island's or bus's load over its supply as the stress."""
         tables = self._limit_supply_and_load(states)
-        return self._shed(*tables).graded(_flows.stress(self._graph, *tables))
+        return self._shed(*tables).graded(flows.stress(self._graph, *tables))
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the paths' losses."""
@@ -45,7 +45,7 @@ class Flows:
 
     def _shed(self, limit: Floats, supply: Floats, load: Floats) -> Outcome:
         rule = self._dearest_first, self._sharing
-        return Outcome(_flows.shed(self._graph, *rule, limit, supply, load))
+        return Outcome(flows.shed(self._graph, *rule, limit, supply, load))
 
     def _limit_supply_and_load(self, states: States) -> tuple[Floats, Floats, Floats]:
         system, columns = self._system, self._system.columns
@@ -54,5 +54,5 @@ class Flows:
         load = np.ascontiguousarray(system.load_mw(states))
         supply = np.maximum(-load, 0)
         values, rows = np.ascontiguousarray(states.values), np.ascontiguousarray(states.step)
-        _flows.add_capacity(self._units, system.timeline.table, values, rows, supply)
+        flows.add_capacity(self._units, system.timeline.table, values, rows, supply)
         return np.ascontiguousarray(limit), supply, np.maximum(load, 0)

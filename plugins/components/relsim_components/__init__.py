@@ -4,9 +4,9 @@ from relsim_components._common_mode import CommonMode
 from relsim_components._load import GaussianLoad
 from relsim_components._maintenance import Maintenance
 from relsim_components._markov import MultiState, TwoState
-from relsim_components._per_step import PerStep
+from relsim_components._per_step.model import PerStep
 from relsim_components._semi_markov import SemiMarkov
-from relsim_components._weather import Weather
+from relsim_components._weather.model import Weather
 from relsim_components._wind import OuWind
 from relsim_framework import ModelPlugin, hookimpl
 

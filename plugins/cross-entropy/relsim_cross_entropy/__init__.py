@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from relsim_cross_entropy._dangerous_search import DangerousEvent, DangerousEvents, find_dangerous
+from relsim_cross_entropy._dangerous.search import DangerousEvent, DangerousEvents, find_dangerous
 from relsim_cross_entropy._strategy import CrossEntropy
 from relsim_framework import StrategyPlugin, hookimpl
 
@@ -18,6 +18,6 @@ def relsim_strategies() -> dict[str, type[StrategyPlugin]]:
 @hookimpl
 def relsim_commands() -> dict[str, Callable[..., None]]:
     """Register the command."""
-    from relsim_cross_entropy._dangerous import dangerous
+    from relsim_cross_entropy._dangerous.command import dangerous
 
     return {"dangerous": dangerous}

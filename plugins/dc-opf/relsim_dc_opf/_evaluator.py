@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import evolve
 
-from relsim_dc_opf._screen import Screen
-from relsim_dc_opf._segments import by_step, hardest, hardest_is_highest, segments
+from relsim_dc_opf._screens.screen import Screen
+from relsim_dc_opf._screens.segments import by_step, hardest, hardest_is_highest, segments
 from relsim_framework import (
     CELLS,
     Bools,
@@ -21,7 +21,7 @@ from relsim_framework import (
 )
 
 if TYPE_CHECKING:
-    from relsim_dc_opf._solver import Solver
+    from relsim_dc_opf._lp.solver import Solver
 
 
 class Shedding:
@@ -45,7 +45,7 @@ class Shedding:
     @cached_property
     def solver(self) -> "Solver":
         """Built on first need, since most studies never have any."""
-        from relsim_dc_opf._solver import Solver
+        from relsim_dc_opf._lp.solver import Solver
 
         return Solver(self.system, self.sharing, self.extend)
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 
 from relsim_formats._gmlc import RtsGmlc
-from relsim_formats._matpower import Matpower
-from relsim_formats._matpower_tables import MatpowerTables
-from relsim_formats._pandapower import Pandapower, from_pandapower
-from relsim_formats._pras import Pras
-from relsim_formats._pypsa import Pypsa, from_pypsa
-from relsim_formats._tables import Tables
-from relsim_formats._writing import write_tables
+from relsim_formats._matpower.reader import Matpower
+from relsim_formats._matpower.tables import MatpowerTables
+from relsim_formats._native.tables import Tables
+from relsim_formats._native.writing import write_tables
+from relsim_formats._pandapower.reader import Pandapower, from_pandapower
+from relsim_formats._pras.reader import Pras
+from relsim_formats._pypsa.reader import Pypsa, from_pypsa
 from relsim_framework import ReaderPlugin, hookimpl
 
 __all__ = ["from_pandapower", "from_pypsa", "write_tables"]

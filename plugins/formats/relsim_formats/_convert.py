@@ -7,7 +7,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from attrs import evolve
 
-from relsim_formats._writing import write_tables
+from relsim_formats._native.writing import write_tables
 from relsim_framework import (
     Chronological,
     EvaluatorPlugin,

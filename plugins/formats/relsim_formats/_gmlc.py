@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from relsim_formats._draft import Draft
-from relsim_formats._files import entries, read_table
-from relsim_formats._grid import among
-from relsim_formats._outages import ALIASES, add_with_outage
-from relsim_formats._profiles import Profiles
-from relsim_formats._reader import Reader
-from relsim_formats._series import steps_of
-from relsim_formats._table import Row, Table
-from relsim_formats._text import key
+from relsim_formats._cells.files import entries, read_table
+from relsim_formats._cells.grid import among
+from relsim_formats._cells.table import Row, Table
+from relsim_formats._cells.text import key
+from relsim_formats._draft.draft import Draft
+from relsim_formats._draft.outages import ALIASES, add_with_outage
+from relsim_formats._draft.profiles import Profiles
+from relsim_formats._draft.reader import Reader
+from relsim_formats._draft.series import steps_of
 from relsim_framework import Branch, Bus, Generator, InputError, Ints, Link, Storage
 
 _KNOWN = among(

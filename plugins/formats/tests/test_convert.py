@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from relsim_formats import write_tables
-from relsim_formats._draft import KINDS
-from relsim_formats._tables import Tables
+from relsim_formats._draft.draft import KINDS
+from relsim_formats._native.tables import Tables
 
 from plugins.formats.tests.helpers import EXAMPLES, contents, folder_of, read
 from relsim_framework import Bus, Generator, InputError, Registry, System, load_study, run

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from relsim_framework import SamplerPlugin, StrategyPlugin, hookimpl
 from relsim_montecarlo._crude import Crude
-from relsim_montecarlo._importance import Importance
-from relsim_montecarlo._sequential import Sequential
-from relsim_montecarlo._snapshot import Snapshot
-from relsim_montecarlo._stepped import Stepped
+from relsim_montecarlo._importance.importance import Importance
+from relsim_montecarlo._samplers.sequential import Sequential
+from relsim_montecarlo._samplers.snapshot import Snapshot
+from relsim_montecarlo._samplers.stepped import Stepped
 
 __all__ = ["Crude", "Importance", "Sequential", "Snapshot", "Stepped"]
 

@@ -17,7 +17,7 @@ from relsim_framework import (
     Process,
     Simulable,
 )
-from relsim_montecarlo._chains import Chains
+from relsim_montecarlo._markov.chains import Chains
 
 __all__ = ["merge", "require_history", "simulate"]
 
@@ -50,7 +50,7 @@ def merge(parts: Sequence[Events], year: Ints, hours: float) -> Paths:
 
 def interleaved(parts: Sequence[Events], owners: Sequence[Ints], year: Ints, hours: float) -> Paths:
     """Do as `merge`, where `owners` numbers the process behind each event."""
-    from relsim_montecarlo import _kernels
+    from relsim_montecarlo._markov import kernels
 
     def whole(arrays: Sequence[Ints]) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *arrays], dtype=np.int64)
@@ -61,7 +61,7 @@ def interleaved(parts: Sequence[Events], owners: Sequence[Ints], year: Ints, hou
     slot, slot_column, next_slot = _slots(column, whole(owners))
     bounds = np.append(0, np.cumsum(np.bincount(sample, minlength=len(year))))
     by_sample = np.argsort(sample, kind="stable")
-    found = _kernels.interleave(
+    found = kernels.interleave(
         by_sample, bounds, time_h, slot, value, slot_column, next_slot, float(hours)
     )
     return Paths(*found, year, hours)

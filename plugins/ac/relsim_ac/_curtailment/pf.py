@@ -1,0 +1,135 @@
+"""The evaluator `ac-pf`: the compiled power flow, and the last-feasible rule on paths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve
+
+from relsim_ac import AcPf
+from relsim_ac._curtailment.relief import SHORT, UNSOLVED
+from relsim_ac._curtailment.state_evaluation import Verdicts, judge
+from relsim_ac._power_flow.network import TOLERANCE_MW, Network
+from relsim_ac._power_flow.records import Rules, grid_of
+from relsim_framework import Floats, Ints, Losses, Outcome, Paths, Spells, States, System
+from relsim_framework.restarting import Carried
+
+
+class PowerFlow:
+    """Judges states by their power flow. The carry is the last feasible state and its step."""
+
+    def __init__(self, system: System, options: AcPf) -> None:
+        self._system, self._network = system, Network.of(system)
+        self._grid = grid_of(self._network)
+        self._rules = Rules(
+            infinite_slack=options.dispatch == "slack",
+            proportional=options.sharing == "proportional",
+            reactive_limits=options.reactive_limits,
+            current_limits=options.branch_limit == "current",
+            voltage_control=options.voltage_control,
+            from_midpoint=options.importance == "midpoint",
+            base_mva=system.base_mva,
+            least_cut=2 * TOLERANCE_MW / system.base_mva,
+        )
+        self.has_memory = options.curtailment == "last-feasible"
+        usual = self.flows(intact(system)).voltage[0]
+        self._grid.buses["usual"] = np.where(np.abs(usual) > 0.7, usual, self._grid.buses["idle"])
+
+    def flows(self, states: States) -> Verdicts:
+        """Only solve the power flows. The stress is then the share of capacity that is needed."""
+        return self._judge(states, voltages=True)
+
+    def evaluate(self, states: States) -> Outcome:
+        """Return the power curtailed at each bus in each state."""
+        return self.grade(states)
+
+    def grade(self, states: States) -> Outcome:
+        """Do as `evaluate`, with the importance function as the stress."""
+        return _outcome(self._judge(states))
+
+    def first_carry(self, count: int) -> Floats:
+        """Return the memory of paths that have seen no feasible state."""
+        return np.full((count, self._system.columns.width + 1), np.nan)
+
+    def resume(self, spells: Spells, carry: Floats, hours: float) -> Carried:
+        """Judge consecutive spells of each path."""
+        states, sample, spell = spells.states, spells.sample, np.arange(len(spells.sample))
+        verdicts = self._judge(states)
+        outcome = _outcome(verdicts)
+        loss = outcome.loss
+        first = np.searchsorted(sample, np.arange(len(carry) + 1))
+        latest = np.maximum.accumulate(np.where(loss, -1, spell))
+        # The rows of `memories` are the spells' own states and then what each path came with.
+        memories = np.empty((len(spell) + len(carry), carry.shape[1]))
+        memories[spell.size :] = carry
+        memories[: spell.size, :-1], memories[: spell.size, -1] = states.values, states.step
+        known = np.where(latest >= first[sample], latest, len(spell) + sample)
+        previous = np.roll(known, 1)
+        previous[first[:-1]] = len(spell) + np.arange(len(carry))
+        before = memories.take(previous, axis=0)
+        if self.has_memory and len(rows := np.flatnonzero(loss & (verdicts.faults & SHORT == 0))):
+            outcome.shed_mw[rows] = self._going_back(
+                states[rows], before[rows], outcome.shed_mw[rows]
+            )
+        return Carried(spell, states.time_h, outcome, before, memories[known[first[1:] - 1]])
+
+    def follow(self, paths: Paths) -> Iterator[Losses]:
+        """Yield the losses of whole paths."""
+        carry, parts = self.first_carry(len(paths)), []
+        for spells in paths.spells(self._system.timeline, self._system.columns.width):
+            these = slice(spells.sample[0], spells.sample[-1] + 1)
+            leg = evolve(spells, sample=spells.sample - these.start)
+            carried = self.resume(leg, carry[these], paths.hours)
+            carry[these] = carried.after
+            parts.append(Losses.among(spells, carried.outcome))
+            if spells.end_h[-1] == paths.hours:
+                yield Losses.joined(parts)
+                parts = []
+
+    def _judge(self, states: States, *, voltages: bool = False) -> Verdicts:
+        count, buses, table = len(states), len(self._system.buses), self._system.timeline.table
+        fits = states.values.shape == (count, self._system.columns.width)
+        if not fits or (count and not 0 <= states.step.min() <= states.step.max() < len(table)):
+            raise ValueError("these states are not this system's")  # the kernel checks no index
+        verdicts = Verdicts(
+            shed_mw=np.empty((count, buses)),
+            stress=np.empty(count),
+            faults=np.empty(count, np.int8),
+            voltage=np.empty((count * voltages, buses), complex),
+        )
+        values = np.require(states.values, float, ["C", "W"])
+        step: Ints = np.require(states.step, np.int64, ["C", "W"])
+        judge(self._grid, self._rules, values, step, table, verdicts)
+        return verdicts
+
+    def _going_back(self, states: States, carry: Floats, otherwise: Floats) -> Floats:
+        """Size losses by equation 17, where the last feasible state had the same equipment."""
+        feasible = States.of(carry[:, :-1], np.nan_to_num(carry[:, -1]).astype(np.int64))
+        equipment = np.arange(self._system.columns.storages.start)
+        equipment = np.delete(equipment, np.flatnonzero(self._grid.units["must_take"]))
+        same = (states.values[:, equipment] == feasible.values[:, equipment]).all(axis=1)
+        size = np.abs(self._nodal_mw(states) - self._nodal_mw(feasible))
+        size[:, self._grid.buses["slack"]] = 0
+        return np.where((same & (size.sum(axis=1) > TOLERANCE_MW))[:, None], size, otherwise)
+
+    def _nodal_mw(self, states: States) -> Floats:
+        """Return the power at each bus that is not dispatched: must-take output less load."""
+        system, units = self._system, self._grid.units
+        taken = np.flatnonzero(units["must_take"])
+        factor = (
+            states.values[:, taken] * system.timeline.table[states.step][:, units["profile"][taken]]
+        )
+        nodal = -system.load_mw(states)
+        output = factor * units["s_set"].real[taken] * system.base_mva
+        np.add.at(nodal.T, units["bus"][taken], output.T)
+        return nodal
+
+
+def intact(system: System) -> States:
+    """Return the one state with everything in service, at the step of the highest load."""
+    return States.of(np.ones((1, system.columns.width)), int(np.argmax(system.total_load_mw)))
+
+
+def _outcome(verdicts: Verdicts) -> Outcome:
+    outcome = Outcome(verdicts.shed_mw, tolerance_mw=TOLERANCE_MW)
+    failed = (verdicts.faults & UNSOLVED > 0) & outcome.loss
+    return evolve(outcome, failed=failed).graded(verdicts.stress)

@@ -1,0 +1,81 @@
+"""The verdict of the power flow on each state of a batch."""
+
+from typing import NamedTuple
+
+from relsim_ac._curtailment.links import open_dead, rate, send
+from relsim_ac._curtailment.relief import COLLAPSE, SHORT, WAIVED, settle
+from relsim_ac._power_flow.compiling import Records, inner, kernel
+from relsim_ac._power_flow.dispatch import leave_to_slack, totals
+from relsim_ac._power_flow.network import Complexes
+from relsim_ac._power_flow.records import Grid, Rules
+from relsim_ac._power_flow.states import connect, read
+from relsim_framework import Floats, Ints
+
+_TURNS = 16
+
+
+class Verdicts(NamedTuple):
+    """What `judge` fills in, one row a state."""
+
+    shed_mw: Floats
+    stress: Floats
+    faults: Ints
+    voltage: Complexes
+    """If it has rows, the power flows are only solved, and no limit is checked."""
+
+
+@kernel
+def judge(
+    grid: Grid, rules: Rules, values: Floats, step: Ints, profiles: Floats, verdicts: Verdicts
+) -> None:
+    """Solve each state, island by island, and curtail until its limits hold."""
+    buses, links, checked = grid.buses, grid.links, len(verdicts.voltage) == 0
+    for row in range(len(values)):
+        state, profile = values[row], profiles[step[row]]
+        connect(buses, grid.lines, state[len(grid.units) :])
+        rate(links, state[len(grid.units) + len(grid.lines) :], profile)
+        # Links carry what islands lack: in turn 0 without the losses, which later turns add.
+        # A turn is also taken again when a limit is given up, to undo the cuts made in vain.
+        waived_at = 0.0
+        for turn in range(0 if len(links) else 1, _TURNS):
+            read(grid, state, profile)
+            stress, faults = _settle_all(grid, rules, checked, turn > 0)
+            if faults & WAIVED:
+                waived_at = waived_at or stress
+            elif not (len(links) and (open_dead(buses, links) or send(buses, links) or turn == 0)):
+                break
+        for index, bus in enumerate(buses):
+            shed = bus.cut + (max(bus.load.real, rules.least_cut) if bus.stranded else bus.short)
+            if bus.island < 0 and bus.demand > 0:
+                shed, stress, faults = bus.demand, COLLAPSE, faults | SHORT
+            verdicts.shed_mw[row, index] = shed * rules.base_mva if shed > 1e-12 else 0.0
+            if not checked:
+                verdicts.voltage[row, index] = _referred(buses, index)
+        verdicts.stress[row], verdicts.faults[row] = max(stress, waived_at), faults
+
+
+@inner
+def _settle_all(grid: Grid, rules: Rules, checked: bool, solving: bool) -> tuple[float, int]:
+    """Settle each island, or only note its spare power. Return the worst stress and all faults."""
+    stress, faults = 0.0, 0
+    for island, bus in enumerate(grid.buses):
+        if bus.island != island:
+            continue
+        if bus.slack and rules.infinite_slack:
+            leave_to_slack(grid.buses, island)
+        if solving:
+            own_stress, own_faults = settle(grid, island, rules, checked)
+            stress, faults = max(stress, own_stress), faults | own_faults
+        else:
+            total = totals(grid.buses, island)
+            bus.spare = total.p_max - total.net_load
+    return stress, faults
+
+
+@inner
+def _referred(buses: Records, index: int) -> complex:
+    """Return a bus's voltage with its island's reference at angle 0."""
+    if buses[index].island < 0:
+        return 0j
+    reference = buses[buses[index].island]
+    return complex(buses[index].v * reference.v.conjugate() * (1 / reference.v_set))

@@ -1,0 +1,1 @@
+"""The evaluator `ac-opf`: the nonlinear program, its solver and its screen."""

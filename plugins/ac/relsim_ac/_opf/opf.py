@@ -1,0 +1,113 @@
+"""The evaluator `ac-opf`: what is remembered, then what the screen clears, then the solver."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from relsim_ac import AcOpf
+from relsim_ac._opf.conditions import Conditions, summarise
+from relsim_ac._power_flow.network import TOLERANCE_MW, Network
+from relsim_framework import Floats, Ints, Outcome, States, System
+
+if TYPE_CHECKING:
+    from relsim_ac._opf.margin import Margin
+    from relsim_ac._opf.screen import Screen
+    from relsim_ac._opf.solver import Solver
+
+_MEMORY_BYTES = 100e6
+_PAPER_ITERATIONS = 500
+"""Belmudes et al. grade a loss as twice this, and any other state by its iterations."""
+
+
+class _Solved(NamedTuple):
+    shed_mw: Floats
+    iterations: int
+    failed: bool
+
+
+class Shedding:
+    """Judges states by the least load that must be shed. Its parts are built when first needed."""
+
+    def __init__(self, system: System, options: AcOpf) -> None:
+        self.network, self._options = Network.of(system), options
+        self._current, self._switch = options.branch_limit == "current", options.switch_shunts
+        self._memory: dict[bytes, _Solved] = {}
+
+    def evaluate(self, states: States) -> Outcome:
+        """Return the load shed at each bus in each state."""
+        return self._judge(states, screened=self._options.screens)[0]
+
+    def grade(self, states: States) -> Outcome:
+        """Do as `evaluate`, and give the stress."""
+        if self._options.severity == "iterations":
+            outcome, iterations = self._judge(states, screened=False)
+            return outcome.graded(np.where(outcome.loss, 2, iterations / _PAPER_ITERATIONS))
+        outcome = self.evaluate(states)
+        load = np.maximum(self.network.system.load_mw(states), 0).sum(axis=1)
+        grade = 1 + outcome.total_mw / np.maximum(load, TOLERANCE_MW)
+        grade[~outcome.loss] = self._margin.grade(states[~outcome.loss])
+        return outcome.graded(grade)
+
+    @cached_property
+    def solver(self) -> "Solver":
+        """Ipopt, set up for this network."""
+        from relsim_ac._opf.program import Program
+        from relsim_ac._opf.solver import Solver
+
+        even = self._options.sharing == "proportional"
+        return Solver(
+            Program(self.network, proportional=even, current=self._current, switch=self._switch)
+        )
+
+    @cached_property
+    def screen(self) -> "Screen":
+        """The search for operating points that shed nothing."""
+        from relsim_ac._opf.screen import Screen
+
+        return Screen(self.network, current=self._current, switch=self._switch)
+
+    @cached_property
+    def _margin(self) -> "Margin":
+        from relsim_ac._opf.margin import Margin
+
+        return Margin(self.network)
+
+    def _judge(self, states: States, *, screened: bool) -> tuple[Outcome, Ints]:
+        rows = summarise(self.network, states)
+        keys = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+        rows = rows[first]
+        doubtful = np.ones(len(rows), bool)
+        if screened:
+            doubtful = ~self.screen.clears(Conditions.of(self.network, rows))
+        shed = np.zeros((len(rows), len(self.network.load)))
+        iterations, failed = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+        for row in np.flatnonzero(doubtful):
+            shed[row], iterations[row], failed[row] = self._solved(rows[row])
+        outcome = Outcome(shed[same], tolerance_mw=TOLERANCE_MW)
+        return evolve(outcome, failed=failed[same] & outcome.loss), iterations[same]
+
+    def _solved(self, row: Floats) -> _Solved:
+        """Solve a state or recall it. When memory is full, the longest unused is forgotten."""
+        key = row.tobytes()
+        solved = self._memory.pop(key, None)
+        if solved is None:
+            given = Conditions.of(self.network, row)
+            solution = self.solver.solve(given)
+            shed = _without_traces(solution.shed(given) * self.network.system.base_mva)
+            solved = _Solved(shed, solution.iterations, solution.failed)
+            if len(self._memory) * (1.2 * len(key) + 300) > _MEMORY_BYTES:
+                del self._memory[next(iter(self._memory))]
+        self._memory[key] = solved
+        return solved
+
+
+def _without_traces(shed_mw: Floats) -> Floats:
+    """Take out the little that an interior point leaves at every bus, unless that hides a loss."""
+    total = shed_mw.sum()
+    if total <= TOLERANCE_MW:
+        return np.zeros_like(shed_mw)
+    kept = np.where(shed_mw >= min(TOLERANCE_MW, shed_mw.max()), shed_mw, 0)
+    return kept if kept.sum() > TOLERANCE_MW else shed_mw

@@ -1,0 +1,1 @@
+"""Newton-Raphson AC power flow, in compiled code."""

@@ -1,0 +1,1 @@
+"""Chronological simulation of storage on a transport network, in compiled code."""

@@ -1,0 +1,1 @@
+"""The transport model: a network of transfer limits, and maximum flows on it."""

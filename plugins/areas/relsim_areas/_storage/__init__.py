@@ -1,0 +1,1 @@
+"""Storage: its dispatch rule, and how that is applied under any evaluator."""

@@ -1,0 +1,162 @@
+"""The compiled rules for one store: what it offers the grid, and what becomes of its energy.
+
+A dispatch is planned to last until the end of the step, and planned afresh if anything changes
+before then. So nothing depends on when the next change will come.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numba import njit
+
+from relsim_areas._compiling import inner
+from relsim_areas._storage import fleet as field
+from relsim_areas._storage.fleet import Fleet, Limits
+from relsim_framework import Bools, Floats, Ints
+
+# The columns of a path's `book`, which has a row for each store.
+HELD = 0
+"""The energy stored; for demand response, the energy borrowed."""
+DUE = 1
+"""When borrowed energy must have been paid back."""
+LOW, IDLE, HIGH = 2, 3, 4
+"""Output to the grid when charging all it can, when passing on its inflow, and at most."""
+RANK = 5
+"""The highest discharges first, and the lowest charges first."""
+OUTPUT, OVERDUE = 6, 7
+
+SLACK = 1e-6
+"""Of a step, or of a unit that is rounded to: more than rounding error, and no more."""
+_TINY_MWH = 1e-9
+_Times: TypeAlias = tuple[float, float, float, float]
+"""Now, when the dispatch stops, the end of the step, and the end of the horizon."""
+
+
+def first_book(fleet: Fleet, rows: Ints) -> Floats:
+    """Return the books, (paths, stores, 8), of paths that begin at `rows` of the timeline."""
+    size, book = fleet.size, np.zeros((len(rows), len(fleet.size), 8))
+    energy = size[:, field.ENERGY] * fleet.table[rows][:, fleet.profile[:, field.ENERGY]]
+    book[..., HELD] = energy * size[:, field.INITIAL] * (size[:, field.PAYBACK] == 0)
+    return book
+
+
+@inner
+def _down(amount: float, unit: float) -> float:
+    return float(np.floor(amount / unit + SLACK) * unit) if unit else amount
+
+
+@inner
+def _carried(held: float, factor: float, step_h: float, unit: float) -> float:
+    if factor != 1:
+        held *= factor**step_h
+    return float(np.rint(held / unit) * unit) if unit else held
+
+
+@inner
+def _limits(fleet: Fleet, store: int, row: int, available: float) -> Limits:
+    """Return a store's limits at a row of the timeline."""
+    size, profile, table, _ = fleet
+    share = max(available, 0.0)
+    return Limits(
+        size[store, 0] * table[row, profile[store, 0]] * share,
+        size[store, 1] * table[row, profile[store, 1]] * share,
+        size[store, 2] * table[row, profile[store, 2]] * share,
+        size[store, 3] * table[row, profile[store, 3]],
+        size[store, 4] * table[row, profile[store, 4]],
+        size[store, 5] * table[row, profile[store, 5]],
+        size[store, 6] * table[row, profile[store, 6]],
+        size[store, 7] * table[row, profile[store, 7]],
+        size[store, 8] * table[row, profile[store, 8]],
+        size[store, 9] * table[row, profile[store, 9]],
+    )
+
+
+@inner
+def offer(fleet: Fleet, row: int, available: Floats, book: Floats, now: float, end: float) -> None:
+    """Fill in `LOW`, `IDLE`, `HIGH` and `RANK`, for the time from `now` to the step's `end`."""
+    size, step_h = fleet.size, fleet.step_h
+    left_h, into_step = end - now, now / step_h - np.floor(now / step_h + SLACK)
+    for store in range(len(size)):
+        its = _limits(fleet, store, row, available[store])
+        held, unit = book[store, HELD], size[store, field.UNIT_MW]
+        if into_step < SLACK:
+            held = _carried(held, its.carryover_per_h, step_h, size[store, field.UNIT_MWH])
+        if size[store, field.PAYBACK]:
+            window_h = book[store, DUE] - end if held > 0 else its.payback_h
+            usable, room = max(its.energy_mwh - held, 0.0) * (its.payback_h > 0), held
+            rank = -1 / (1 + max(window_h, 0.0))
+        else:
+            held = usable = min(held, its.energy_mwh)
+            room = its.energy_mwh - held
+            rank = (
+                held * its.discharge_efficiency / its.discharge_mw if its.discharge_mw else np.inf
+            )
+            rank = np.rint(rank) if unit else rank
+        discharge = min(its.discharge_mw, _down(usable * its.discharge_efficiency / left_h, unit))
+        charge = min(its.charge_mw, _down(room / its.charge_efficiency / left_h, unit))
+        book[store, HELD], book[store, RANK] = held, rank
+        book[store, LOW] = min(max(its.inflow_mw - charge, -its.withdrawal_mw), its.injection_mw)
+        book[store, IDLE] = min(its.inflow_mw, its.injection_mw)
+        book[store, HIGH] = min(its.inflow_mw + discharge, its.injection_mw)
+
+
+@inner
+def settle(fleet: Fleet, row: int, available: Floats, book: Floats, times: _Times) -> bool:
+    """Run the stores at `OUTPUT`, and fill in `OVERDUE`. Return whether all are now at rest.
+
+    A store is at rest when only a shortfall can change it.
+    """
+    size, profile, _, step_h = fleet
+    now, stop, end, hours = times
+    left_h, resting = end - now, True
+    for store in range(len(size)):
+        its = _limits(fleet, store, row, available[store])
+        held, unit = book[store, HELD], size[store, field.UNIT_MWH]
+        taken_mwh = min(its.inflow_mw - book[store, OUTPUT], its.charge_mw) * left_h
+        if taken_mwh > 0:
+            gain = -_down(-taken_mwh * its.charge_efficiency, unit)
+        else:
+            gain = _down(taken_mwh / its.discharge_efficiency, unit)
+        if size[store, field.PAYBACK]:
+            if held == 0:
+                book[store, DUE] = end + its.payback_h
+            owed = max(held - gain, 0.0)
+            expires = end >= min(book[store, DUE], hours) - SLACK * step_h
+            after = 0.0 if expires else min(owed, its.energy_mwh)
+            book[store, OVERDUE] = (owed - after) / left_h
+        else:
+            after = min(max(held + gain, 0.0), its.energy_mwh)
+        held += (after - held) * (stop - now) / left_h
+        held = book[store, HELD] = held if held > _TINY_MWH else 0.0
+
+        if size[store, field.PAYBACK]:
+            resting &= held == 0
+            continue
+        source = size[store, field.INFLOW] + size[store, field.WITHDRAWAL]
+        sealed = min(size[store, field.CHARGE], source) == 0
+        constant = profile[store, field.ENERGY] + profile[store, field.CARRYOVER] == 0
+        keeps = constant and _carried(held, its.carryover_per_h, step_h, unit) == held
+        full = held >= its.energy_mwh - _TINY_MWH
+        resting &= (keeps and (full or sealed)) or (sealed and held == 0)
+    return resting
+
+
+@njit(cache=True)
+def offer_all(
+    fleet: Fleet, rows: Ints, available: Floats, books: Floats, now: Floats, end: Floats
+) -> None:
+    """Do as `offer` for many paths."""
+    for path in range(len(rows)):
+        offer(fleet, rows[path], available[path], books[path], now[path], end[path])
+
+
+@njit(cache=True)
+def settle_all(
+    fleet: Fleet, rows: Ints, available: Floats, books: Floats, times: Floats, hours: float
+) -> Bools:
+    """Do as `settle` for many paths; `times` is (3, paths)."""
+    resting = np.empty(len(rows), np.bool_)
+    for path in range(len(rows)):
+        own = times[0, path], times[1, path], times[2, path], hours
+        resting[path] = settle(fleet, rows[path], available[path], books[path], own)
+    return resting

@@ -1,0 +1,1 @@
+"""The model `per-step`: outages as a Markov chain in discrete time."""

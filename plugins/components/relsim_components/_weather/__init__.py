@@ -1,0 +1,1 @@
+"""The model `weather`: outage rates that depend on the weather."""

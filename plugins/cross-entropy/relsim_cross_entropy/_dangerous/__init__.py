@@ -1,0 +1,1 @@
+"""The search for dangerous events, and its command."""

@@ -1,0 +1,1 @@
+"""The linear program: compiled from the Pyomo model, and solved by HiGHS."""

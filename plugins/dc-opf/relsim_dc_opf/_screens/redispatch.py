@@ -1,0 +1,208 @@
+"""Compiled redispatch: brings in each violated constraint until none is left.
+
+Few constraints ever bind, so the tableau has
+few rows. It ends with a dispatch that is checked by a power flow, and with costs that prove it
+optimal, or else it gives up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relsim_dc_opf._screens.compiling import inlined, kernel
+from relsim_dc_opf._screens.flows import Scene, flow_on, solve_angles, worst_overload
+from relsim_dc_opf._screens.grid import Network, Plant
+from relsim_dc_opf._screens.pivoting import (
+    COSTS,
+    EFFORT,
+    TOTAL,
+    UNRANKED,
+    Tableau,
+    add_multiple,
+    is_optimal,
+    pivot,
+)
+from relsim_framework import Floats, Ints
+
+SLACK_MW = 1e-8
+"""By how much a constraint may be missed."""
+_MAX_ROWS = 400
+_MAX_PIVOTS = 4000
+
+
+class Workspace(NamedTuple):
+    """Memory for the largest tableau, and for its vectors."""
+
+    cells: Floats
+    whole: Ints
+    real: Floats
+
+
+def new_workspace(network: Network, plant: Plant) -> Workspace:
+    """Return a workspace that suits any state."""
+    moves = 3 * len(network.order) + 2 * len(plant.link_mw)
+    variables = moves + len(network.order) + len(network.edge) + COSTS
+    cells = np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
+    return Workspace(cells, np.empty((6, variables), np.int64), np.empty((4, variables)))
+
+
+@kernel
+def _moves(
+    plant: Plant, scene: Scene, may_shed: bool, memory: Workspace
+) -> tuple[Tableau, Ints, Ints]:
+    """List the ways to change the dispatch: each puts power in at one bus and takes it at another.
+
+    The bus past the last stands for none.
+    """
+    buses, count, whole, real = len(scene.load), 0, memory.whole, memory.real
+    into, out_of, rank, span = whole[0], whole[1], whole[2], real[0]
+    for variable in range(len(rank)):
+        rank[variable], span[variable], real[2, variable] = UNRANKED, 0.0, 0.0
+    for each in range(3 * buses + 2 * len(plant.link_mw)):
+        bus, kind = divmod(each, 3)
+        if bus >= buses:
+            link, back = divmod(each - 3 * buses, 2)
+            start, end = plant.link_start[link], plant.link_end[link]
+            into[count], out_of[count] = (start, end) if back else (end, start)
+            room = scene.link_mw[link, back]
+        elif kind == 0:
+            into[count], out_of[count], room = bus, buses, scene.supply[bus] - scene.output[bus]
+        elif kind == 1:
+            into[count], out_of[count], room = buses, bus, scene.output[bus]
+        else:
+            into[count], out_of[count], room = bus, buses, scene.load[bus] * may_shed
+        if room > 0:
+            span[count] = room
+            rank[count] = plant.rank[bus] if bus < buses and kind == 2 else UNRANKED
+            count += 1
+    rows = COSTS + 1 + min(count, _MAX_ROWS)
+    slope = memory.cells[: rows * count].reshape(rows, count)
+    free, way = whole[3, :count], real[1, :count]
+    for move in range(count):
+        free[move], way[move] = move, 1.0
+        slope[TOTAL, move] = rank[move] < UNRANKED
+        slope[EFFORT, move] = 1 + (move * 0.618034) % 1 / 8  # unequal, or the method could cycle
+    return Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5]), into, out_of
+
+
+@kernel
+def _write_row(table: Tableau, row: int, effect: Floats, into: Ints, out_of: Ints) -> None:
+    """Write the constraint on which an injection at each bus has that `effect`."""
+    moves = len(table.free)
+    for column, move in enumerate(table.free):
+        table.slope[row, column] = 0.0
+        if move < moves:
+            table.slope[row, column] = effect[into[move]] - effect[out_of[move]]
+    for other in range(COSTS, row):
+        move = table.basic[other]
+        factor = effect[into[move]] - effect[out_of[move]]
+        if factor:
+            add_multiple(table.slope[row], factor, table.slope[other])
+
+
+@inlined
+def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
+    """Return the row whose move is furthest beyond its bounds, and the way back."""
+    worst, need = -1, SLACK_MW / 10
+    for row in range(COSTS, rows):
+        value = table.value[table.basic[row]]
+        back = min(max(value, 0.0), table.span[table.basic[row]]) - value
+        if abs(back) > abs(need):
+            worst, need = row, back
+    return worst, need
+
+
+@kernel
+def _violated(
+    network: Network, scene: Scene, table: Tableau, into: Ints, out_of: Ints, effect: Floats
+) -> tuple[int, float]:
+    """Return a violated constraint (an island's root, or buses + branch) and the way back."""
+    buses, moves, surplus = len(scene.load), len(table.free), scene.island_output
+    for bus in range(buses):
+        effect[bus], surplus[bus] = scene.output[bus] - scene.load[bus], 0.0
+    effect[buses] = 0.0
+    for move in range(moves):
+        effect[into[move]] += table.value[move]
+        effect[out_of[move]] -= table.value[move]
+    for bus in range(buses):
+        scene.angle[bus] = effect[bus]
+        surplus[scene.island[bus]] += effect[bus]
+    for root in range(buses):
+        if not abs(surplus[root]) <= SLACK_MW:
+            return root, -surplus[root]
+    branch, over = worst_overload(network, scene)
+    if over <= SLACK_MW:
+        return -1, 0.0
+    return buses + branch, np.copysign(over, -flow_on(network, scene, branch))
+
+
+@kernel
+def repair(
+    network: Network,
+    plant: Plant,
+    scene: Scene,
+    may_shed: bool,
+    memory: Workspace,
+    shed: Floats,
+) -> bool:
+    """Mend `scene.output`, and add to `shed` the least it takes. Say whether that is proved."""
+    buses = len(scene.load)
+    table, into, out_of = _moves(plant, scene, may_shed, memory)
+    moves, rows, effect = len(table.free), COSTS, memory.real[3, : buses + 1]
+    for _ in range(_MAX_PIVOTS):
+        row, need = _furthest_out(table, rows)
+        if row < 0:
+            constraint, need = _violated(network, scene, table, into, out_of, effect)
+            if constraint < 0:
+                return _conclude(scene, table, rows, into, out_of, shed)
+            variable = moves + constraint
+            for other in table.free:
+                if other == variable:  # rounding has carried it off its bound
+                    return False
+            if rows == len(table.slope):
+                return False
+            effect[:] = 0
+            if constraint < buses:
+                for bus in range(buses):
+                    effect[bus] = scene.island[bus] == constraint
+            else:
+                branch = constraint - buses
+                effect[network.start[branch]] = scene.susceptance[branch]
+                effect[network.end[branch]] = -scene.susceptance[branch]
+                solve_angles(network, scene, effect)
+                _centre(scene, effect, scene.island[network.start[branch]])
+                table.span[variable] = 2 * scene.rating[branch]
+            _write_row(table, rows, effect, into, out_of)
+            table.basic[rows], row, rows = variable, rows, rows + 1
+        rows = pivot(table, rows, row, need)
+        if not rows:
+            break
+    return False
+
+
+@kernel
+def _centre(scene: Scene, effect: Floats, root: int) -> None:
+    """Let all of an island's supply take up its imbalance. In balance, flows are the same."""
+    mean = 0.0
+    for bus in range(len(scene.load)):
+        mean += effect[bus] * scene.supply[bus]
+    for bus in range(len(scene.load)):
+        if scene.island[bus] == root and mean:
+            effect[bus] -= mean / scene.island_supply[root]
+
+
+@kernel
+def _conclude(
+    scene: Scene, table: Tableau, rows: int, into: Ints, out_of: Ints, shed: Floats
+) -> bool:
+    buses, total = len(scene.load), 0.0
+    for move in range(len(table.free)):
+        amount = min(max(table.value[move], 0.0), table.span[move])
+        if table.rank[move] < UNRANKED:
+            shed[into[move]] += amount
+            total += amount
+        elif out_of[move] == buses:
+            scene.output[into[move]] += amount
+        elif into[move] == buses:
+            scene.output[out_of[move]] -= amount
+    return total <= SLACK_MW or is_optimal(table, rows)

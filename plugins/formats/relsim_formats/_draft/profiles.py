@@ -1,0 +1,128 @@
+"""Series in a draft, and the loads, units, stores and links that follow them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from relsim_formats._cells.text import spelt_as_in
+from relsim_formats._draft.draft import Draft
+from relsim_framework import Bus, Component, Floats, Generator, InputError, Link, Storage
+
+LOAD = "load"
+_SCALES: dict[type, dict[str, str]] = {
+    Bus: {"profile": "p_peak_mw"},
+    Generator: {"profile": "p_max_mw"},
+    Storage: {"profile": "inflow_mw"},
+    Link: {"forward_profile": "forward_mw", "backward_profile": "backward_mw"},
+}
+"""The fields that name a series, and the field that each series scales."""
+_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
+_LARGEST_BARE_PROFILE = 5
+UNFOLLOWED = "No load or unit follows these series"
+
+
+class Profiles:
+    """Adds series to a draft. One in MW is divided by the MW of all that follows it."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self.used = names_in_use(draft.elements(), draft.settings.get("models", ()))
+        self._followers: dict[str | None, list[tuple[Bus | Component, float]]] = defaultdict(list)
+        for each in draft.elements():
+            for field, scaled in _SCALES.get(type(each), {}).items():
+                name = getattr(each, field) or (LOAD if isinstance(each, Bus) else None)
+                self._followers[name].append((each, getattr(each, scaled)))
+
+    def add(self, name: str, unit: str, values: Floats) -> None:
+        """Add one series, of shape (weather years, steps). Without a unit it is a profile."""
+        self._check_size(name, values)
+        buses = self._draft.buses.values()
+        if unit in _MW or (name == LOAD and not unit and not any(b.p_peak_mw for b in buses)):
+            values = self._as_profile(name, values * _MW.get(unit, 1.0))
+        elif name not in self.used:
+            self._draft.note(UNFOLLOWED, name)
+        elif not unit and values.max() > _LARGEST_BARE_PROFILE:
+            raise InputError(
+                f"this reaches {values.max():g}, which is a lot for a profile. Name the column "
+                f"'{name}_mw' if it is in MW, or '{name}_pu' if it is per unit."
+            )
+        self._draft.series[name] = values
+
+    def _check_size(self, name: str, values: Floats) -> None:
+        series = self._draft.series
+        if name in series:
+            raise InputError(f"the series '{name}' is given twice.")
+        other, known = next(reversed(series.items()), (name, values))
+        if known.shape[1] != values.shape[1] or 1 != len(known) != len(values) != 1:
+            raise InputError(
+                f"this series has {values.shape[1]} steps in {len(values)} weather year(s), but "
+                f"'{other}' has {known.shape[1]} in {len(known)}. Give them the same length."
+            )
+
+    def _as_profile(self, name: str, values_mw: Floats) -> Floats:
+        followers = self._followers[name] or self._claim(name)
+        if len({type(each) for each, _ in followers}) > 1:
+            raise InputError(f"'{name}' could be a load or an output. Give them each a profile.")
+        first, total = followers[0][0], sum(nominal for _, nominal in followers)
+        if not total and len(followers) == 1 and isinstance(first, Bus):
+            peak, profile = profile_of(values_mw)
+            self._draft.replace(evolve(first, p_peak_mw=peak))
+            return profile
+        if abs(total) < 1e-9:
+            raise InputError("there is no p_peak_mw or p_max_mw by which to share this out.")
+        if isinstance(first, Generator) and values_mw.max() > total * 1.001:
+            self._draft.note("These series exceed the p_max_mw of their units, and hold", name)
+        return values_mw / total
+
+    def _claim(self, name: str) -> list[tuple[Bus | Component, float]]:
+        """Give the series to the bus or unit whose id is its name."""
+        kinds: list[Mapping[str, Bus | Component]] = [self._draft.buses, self._draft.components]
+        exact: list[Bus | Component | None] = [kind[name] for kind in kinds if name in kind]
+        found: list[tuple[Bus | Component, float]] = []
+        for each in exact or [kind.get(spelt_as_in(name, kind)) for kind in kinds]:
+            if isinstance(each, Bus | Generator) and not each.profile:
+                self._draft.replace(each := evolve(each, profile=name))
+                found.append((each, getattr(each, _SCALES[type(each)]["profile"])))
+        if not found:
+            raise InputError(f"no bus or generator has the profile or the id '{name}'.")
+        return found
+
+
+def names_in_use(elements: Iterable[Bus | Component], models: Any) -> set[str]:
+    """Return every name by which a system could refer to a series."""
+    named = {getattr(each, field) for each in elements for field in _SCALES.get(type(each), ())}
+    return {LOAD, *filter(None, named), *_texts(models)}
+
+
+def add_loads(draft: Draft, loads_mw: Mapping[str, Floats]) -> None:
+    """Give buses a load that changes with time, on top of any constant load that they have."""
+    for name, values in loads_mw.items():
+        bus, series = draft.buses[name], f"load at {name}"
+        peak, draft.series[series] = profile_of(np.atleast_2d(values + bus.p_peak_mw))
+        draft.replace(evolve(bus, p_peak_mw=peak, profile=series))
+
+
+def match_profiles(draft: Draft) -> None:
+    """Let each profile name its series in any letter case."""
+    for each in draft.elements():
+        for field in _SCALES.get(type(each), ()):
+            if (name := getattr(each, field)) and name not in draft.series:
+                change: Any = {field: spelt_as_in(name, draft.series)}
+                draft.replace(each := evolve(each, **change))
+
+
+def profile_of(values_mw: Floats) -> tuple[float, Floats]:
+    """Split a series in MW into its largest magnitude and a profile."""
+    peak = float(np.abs(values_mw).max())
+    return peak, values_mw / (peak or 1.0)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)

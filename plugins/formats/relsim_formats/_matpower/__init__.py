@@ -1,0 +1,1 @@
+"""MATPOWER cases, as MATLAB code, MAT-files or tables."""

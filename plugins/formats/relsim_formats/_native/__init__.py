@@ -1,0 +1,1 @@
+"""relsim's own tables: reading and writing."""

@@ -1,0 +1,1 @@
+"""PRAS system files."""

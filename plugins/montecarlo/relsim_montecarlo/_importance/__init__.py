@@ -1,0 +1,1 @@
+"""Importance sampling from a given distribution, and the strategy `importance`."""

@@ -1,0 +1,190 @@
+"""Paths weighted instant by instant, by the steady-state ratio (Bjerkebaek, equation 6.1).
+
+Only the law of the state at each time matters to LOLE, EENS and LOLF. So a path is stitched from
+short independent stretches, each from one part of the mixture: one path then visits them all.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve, frozen
+
+from relsim_framework import (
+    CELLS,
+    Chain,
+    Events,
+    Floats,
+    Horizon,
+    Ints,
+    Losses,
+    Normal,
+    Observable,
+    Paths,
+    Process,
+    Streams,
+    ranges,
+)
+from relsim_framework.tilting import Law
+from relsim_montecarlo._markov.chains import Jumps, Tilt
+from relsim_montecarlo._samplers.sequential import Histories
+from relsim_montecarlo._samplers.snapshot import Snapshots
+from relsim_montecarlo._samplers.variables import Variables
+from relsim_montecarlo.histories import held, simulate
+
+_JUMPS_IN_STRETCH = 24
+_FEWEST_STRETCHES, _MOST_STRETCHES = 12, 100_000
+_OFFSET = (3 - 5**0.5) / 2
+"""Irrational, so that no seam falls on a change of load, where a loss may truly begin."""
+
+
+class _Weights(NamedTuple):
+    """A row for each seam and jump, in order of path and time."""
+
+    when: np.ndarray
+    """The path, plus the time as an imaginary part: complex numbers sort in that order."""
+    state: Floats
+    """The weight of the state from then on."""
+    entry: Floats
+    """The weight of an entry into loss at that very time."""
+
+
+class SteadyPaths:
+    """Draws paths whose chains are in the steady state of a tilted law."""
+
+    def __init__(self, histories: Histories) -> None:
+        self.histories, self.chains = histories, histories.chains
+        self.variables = Variables(histories.system, self.chains, histories.normals, 0.0)
+        self.rest = [p for p in histories.others if not isinstance(p, Normal)]
+
+    def instants(self) -> Snapshots:
+        """Return a sampler of single states of these paths, for a pilot to learn from."""
+        histories = self.histories
+        seen = [p if isinstance(p, Observable) else _Seen(p, histories.horizon) for p in self.rest]
+        known: list[Chain | Normal] = [*self.chains.chains, *histories.normals]
+        return Snapshots(histories.system, [*known, *seen], histories.horizon)
+
+    def adopt(self, law: Law) -> Law:
+        """Take a law of `instants` without its times, since a path covers them all."""
+        own = self.variables.law.parameters
+        return Law(own, law.values[:, len(law.parameters) - len(own) :], law.shares)
+
+    def chunk(self, law: Law) -> int:
+        """Return how many paths to draw at once."""
+        stretches, jumps = self._size(self._tilt(law)[0], law)
+        cells = 4 * jumps + stretches * (law.parameters.width + len(law.shares))
+        return int(np.clip(CELLS / (cells + 1), 1, self.histories.chunk))
+
+    def draw(
+        self, streams: Streams, count: int, law: Law
+    ) -> tuple[Paths, Callable[[Losses], Losses]]:
+        """Draw paths from `law`. Return them with the function that weights their losses."""
+        from relsim_montecarlo._markov import kernels
+
+        chains, hours = self.chains, self.histories.horizon.hours
+        tilt, speed = self._tilt(law)
+        stretches = self._size(tilt, law)[0]
+        length_h, total = hours / (stretches - _OFFSET), count * stretches
+        part = law.pick(streams.rng("part"), total)
+        jumps = chains.jump(streams.rng("chains"), total, length_h, tilt._replace(part=part))
+        factors = self.variables.factors(streams, law, part)
+
+        # The log of each part's share times its likelihood ratio, with all chains in state 0.
+        idle = Jumps(np.zeros(total + 1, np.int64), np.zeros(0), np.zeros(0, np.int64))
+        statistics = self.variables.statistics(idle, factors)
+        base = law.log_parts(statistics) - self.variables.law.log_parts(statistics)
+        ratio = np.log(_ratio(tilt.start, chains.start)).T.copy()
+        shape = chains.chain, chains.first_state, speed.T.copy()
+        sample, time_h, state, weight, entry = kernels.stitch(
+            *jumps, *shape, ratio, base, stretches, length_h, float(hours)
+        )
+        real = state >= 0
+        offsets = np.searchsorted(sample[real], np.arange(count + 1))
+        year = streams.rng("weather year").integers(0, self.histories.years, count)
+        others = self._loads(factors, stretches, length_h)
+        others += self.histories.simulated(self.rest, streams, year)
+        paths = self.histories.paths(Jumps(offsets, time_h[real], state[real]), others, year)
+        return paths, partial(_weighted, _Weights(sample + 1j * time_h, weight, entry))
+
+    def _tilt(self, law: Law) -> tuple[Tilt, Floats]:
+        """Speed up the exit from each state so that the steady state is the tilted one.
+
+        A two-state component keeps its repair rate. The speeds are returned too.
+        """
+        chains, tilt = self.chains, self.variables.tilt(law, np.zeros(0, np.int64))
+        first = chains.first_state[:-1]
+        down = np.ones(len(chains.start))
+        down[first] = 0
+        tilted, own = (
+            np.add.reduceat(start * down, first, axis=-1) for start in (tilt.start, chains.start)
+        )
+        speed = _ratio(tilted, own)[:, chains.chain] / _ratio(tilt.start, chains.start)
+        return tilt._replace(rates=chains.rates * speed[:, chains.source]), speed
+
+    def _size(self, tilt: Tilt, law: Law) -> tuple[int, float]:
+        """Return the number of stretches in a path, and about how many jumps."""
+        hours = self.histories.horizon.hours
+        jumps = float(law.shares @ self.chains.expected(hours, tilt.start, tilt.rates))
+        return int(np.clip(jumps / _JUMPS_IN_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES)), jumps
+
+    def _loads(self, factors: Sequence[Floats], stretches: int, length_h: float) -> list[Events]:
+        loads = []
+        for normal, factor in zip(self.histories.normals, factors, strict=True):
+            events = held(normal.columns, factor)
+            sample, stretch = np.divmod(events.sample, stretches)
+            loads.append(evolve(events, sample=sample, time_h=stretch * length_h))
+        return loads
+
+
+def _ratio(tilted: Floats, own: Floats) -> Floats:
+    ratio: Floats = np.divide(tilted, own, out=np.ones_like(tilted), where=own > 0)
+    return ratio
+
+
+def _weighted(weights: _Weights, losses: Losses) -> Losses:
+    """Cut the spells wherever the weight changes, which may be without any column changing."""
+    begin, end = losses.states.time_h, losses.states.time_h + losses.duration_h
+    first = np.searchsorted(weights.when, losses.sample + 1j * begin, "right") - 1
+    last = np.searchsorted(weights.when, losses.sample + 1j * end * (1 - 1e-14)) - 1
+    last = np.maximum(last, first)
+    spell, row = ranges(first, last - first + 1)
+    times = np.append(weights.when.imag, 0)
+    opens, start = row == first[spell], np.maximum(times[row], begin[spell])
+    stop = np.where(row == last[spell], end[spell], times[row + 1])
+    entry = np.where(times[row] == start, weights.entry[row], weights.state[row])
+    return evolve(
+        losses,
+        sample=losses.sample[spell],
+        states=evolve(losses.states[spell], time_h=start),
+        duration_h=stop - start,
+        shed_mw=losses.shed_mw[spell],
+        entries=np.asarray(losses.entries)[spell] * opens * entry,
+        weight=weights.state[row],
+    )
+
+
+@frozen
+class _Seen:
+    """A process with no steady state, observed by simulating its history up to each time."""
+
+    process: Process
+    horizon: Horizon
+
+    @property
+    def id(self) -> str:
+        return self.process.id
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.process.columns
+
+    def observe(self, rng: np.random.Generator, year: Ints, time_h: Floats) -> Floats:
+        events = simulate(self.process, rng, year, self.horizon)
+        past = np.flatnonzero(events.time_h <= time_h[events.sample])
+        latest = np.full((len(year), len(self.columns)), -1)
+        order = np.argsort(self.columns)
+        place = order[np.searchsorted(self.columns, events.column[past], sorter=order)]
+        np.maximum.at(latest, (events.sample[past], place), past)
+        values: Floats = np.append(events.value, 1.0)[latest]
+        return values

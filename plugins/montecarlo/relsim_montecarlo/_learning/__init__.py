@@ -1,0 +1,1 @@
+"""Learning an importance sampling distribution from a pilot run."""

@@ -1,0 +1,67 @@
+"""The multilevel cross-entropy algorithm: Figure 1 of Belmudes, Ernst and Wehenkel."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relsim_framework import Bools, Floats, Graded
+from relsim_framework.tilting import Law
+from relsim_montecarlo._learning.evidence import Evidence
+from relsim_montecarlo._learning.pilot import Pilot
+
+
+class Climb(NamedTuple):
+    """Where a climb ended."""
+
+    law: Law
+    levels: list[float]
+    """The stress that each round's elite reached."""
+    losses: Evidence | None
+    """Those of the last round, if they were enough."""
+
+
+def climb(
+    pilot: Pilot,
+    law: Law,
+    update: Callable[[Law, Evidence], Law],
+    *,
+    count: int,
+    elite: float,
+    rounds: int,
+    patience: int,
+) -> Climb:
+    """Raise the level of stress, round by round, until the elite are all losses.
+
+    Give up after `patience` rounds in a row that reach no higher than an earlier one.
+    """
+    levels: list[float] = []
+    graded = isinstance(pilot.problem.evaluator, Graded)
+    for _ in range(rounds):
+        lots = [lot[1:] for lot in pilot.lots(law, count, stress=graded)]  # step 3
+        statistics, log_weight, cost, stress = map(np.concatenate, zip(*lots, strict=True))
+        real, wanted = log_weight > -np.inf, max(1, int(elite * len(cost)))
+        losses = real & (cost > 0)
+        if arrived := losses.sum() >= wanted:
+            rows = losses
+        else:
+            rows = _elite(np.where(real, np.minimum(stress, 1) + losses, -np.inf), wanted)
+            cost = np.ones(len(cost))
+        if not rows.any():
+            break
+        levels.append(1.0 if arrived or not graded else min(1.0, float(stress[rows].min())))
+        scaled = log_weight[rows] - np.log(len(cost))
+        chosen = Evidence.of(pilot.nominal, statistics[rows], scaled, cost[rows])
+        law = update(law, chosen)  # step 6
+        if arrived:
+            return Climb(law, levels, chosen)
+        if len(levels) - 1 - np.argmax(levels) >= patience or pilot.spent:
+            break
+    return Climb(law, levels, None)
+
+
+def _elite(stress: Floats, wanted: int) -> Bools:
+    """Step 5. Where most samples tie, as when nothing fails in them, take those above the tie."""
+    level = np.sort(stress)[-wanted]
+    reached: Bools = stress >= level
+    return reached if reached.sum() <= max(wanted, len(stress) // 2) else stress > level

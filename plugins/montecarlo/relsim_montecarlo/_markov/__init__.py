@@ -1,0 +1,1 @@
+"""Simulation of many continuous-time Markov chains in one compiled loop."""

@@ -1,0 +1,1 @@
+"""The samplers `snapshot`, `sequential` and `stepped`."""

@@ -1,0 +1,1 @@
+"""Array types, errors, files and checked options: what every other folder uses."""

@@ -1,0 +1,1 @@
+"""The kinds of plugin, their capabilities, and how installed ones are found."""

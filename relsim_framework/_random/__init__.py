@@ -1,0 +1,1 @@
+"""Random streams, the stochastic processes of component models, and tiltable distributions."""

@@ -1,0 +1,1 @@
+"""From load curtailment to reliability indices: tallies, estimates, breakdowns and the result."""

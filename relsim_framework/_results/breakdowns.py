@@ -1,0 +1,199 @@
+"""Indices by bus, area, time, component and contingency: how each is keyed and labelled."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Floats, Ints, ranges
+from relsim_framework._results.outcomes import Losses
+from relsim_framework._results.tally import Sums
+from relsim_framework._system.system import System
+
+_ORDER = 3
+"""Contingencies of more components than this are lumped, so that the table stays small."""
+_BINS_PER_E_FOLD = 200
+
+
+@frozen(eq=False, slots=False)
+class Weighted:
+    """A lot of losses, with each spell's sample weight and weighted addition to each index."""
+
+    system: System
+    hours: float
+    losses: Losses
+    factor: Floats
+    added: Mapping[str, Floats]
+
+    @cached_property
+    def outages(self) -> tuple[Ints, Ints]:
+        """The spell and column of every component that is out or derated."""
+        count = len(self.system.components)
+        return np.divmod(np.flatnonzero(self.losses.states.values[:, :count] < 1), max(1, count))
+
+    def shares(self, spell: Ints, key: Ints, share: Floats | float = 1.0) -> Sums:
+        """Give each `key` a `share` of the hours and energy of a `spell`."""
+        values = {index: self.added[index][spell] * share for index in ("LOLE", "EENS")}
+        return Sums.of(self.losses.sample[spell], key, values)
+
+
+def _by_place(spells: Weighted, shed_mw: Floats) -> Sums:
+    losses, short = spells.losses, shed_mw > 0
+    spell, place = np.divmod(np.flatnonzero(short), short.shape[1])
+    hours = spells.added["LOLE"][spell]
+    values = {"LOLE": hours, "EENS": hours * shed_mw[spell, place]}
+    if "PPC" in spells.added:
+        goes_on = losses.follows[spell] & short[spell - 1, place]
+        values["LOLF"] = spells.factor[spell] * (~goes_on & (losses.states.time_h[spell] > 0))
+    return Sums.of(losses.sample[spell], place, values)
+
+
+def _areas(system: System) -> list[str]:
+    return list(dict.fromkeys(bus.area for bus in system.buses))
+
+
+def _by_area(spells: Weighted) -> Sums | None:
+    areas = _areas(spells.system)
+    if len(areas) == 1:
+        return None
+    member = np.equal.outer([areas.index(b.area) for b in spells.system.buses], range(len(areas)))
+    return _by_place(spells, spells.losses.shed_mw @ member.astype(float))
+
+
+def _periods(spells: Weighted, length_h: float) -> Iterator[tuple[Ints, Ints, Floats | float]]:
+    """Cut spells where periods end. Yield each piece's spell, period and share, in bounded lots."""
+    losses = spells.losses
+    start = losses.states.time_h / length_h
+    first = np.floor(start + 1e-9).astype(np.int64)
+    if losses.entries is None:
+        yield np.arange(len(losses)), first, 1.0
+        return
+    end = start + losses.duration_h / length_h
+    count = np.maximum(np.ceil(end - 1e-9).astype(np.int64) - first, 1)
+    lot = ((np.cumsum(count) - count) // CELLS)[np.searchsorted(losses.sample, losses.sample)]
+    for rows in np.split(np.arange(len(losses)), np.flatnonzero(np.diff(lot)) + 1):
+        owner, period = ranges(first[rows], count[rows])
+        spell = rows[owner]
+        inside = np.minimum(end[spell], period + 1) - np.maximum(start[spell], period)
+        yield (
+            spell,
+            period,
+            np.divide(
+                inside, (end - start)[spell], out=np.ones(len(spell)), where=count[spell] > 1
+            ),
+        )
+
+
+def _by_period(spells: Weighted, length_h: float, key: Callable[[Ints], Ints]) -> Sums:
+    lots = _periods(spells, length_h)
+    return reduce(add, (spells.shares(spell, key(period), share) for spell, period, share in lots))
+
+
+def _year_h(system: System) -> float:
+    return system.hours if 364 * 24 <= system.hours <= 366 * 24 else HOURS_PER_YEAR
+
+
+def _by_year(spells: Weighted) -> Sums | None:
+    year_h = _year_h(spells.system)
+    return _by_period(spells, year_h, lambda year: year) if spells.hours > 366 * 24 else None
+
+
+def _by_hour(spells: Weighted) -> Sums:
+    return _by_period(spells, 1, lambda hour: hour % int(np.ceil(spells.system.hours)))
+
+
+def _by_month_and_hour(spells: Weighted) -> Sums | None:
+    system = spells.system
+    if system.timeline.steps == 1 or system.step_h > 1 or min(spells.hours, system.hours) < 24:
+        return None
+    start = np.datetime64(system.start.replace(tzinfo=None), "h")
+    first_day, first_hour = divmod(start.astype(np.int64), 24)
+    days = first_day + np.arange(int(system.hours // 24) + 2)
+    month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
+
+    def key(hour: Ints) -> Ints:
+        day, hour_of_day = np.divmod(first_hour + hour % round(system.hours), 24)
+        keys: Ints = month[day] * 24 + hour_of_day
+        return keys
+
+    return _by_period(spells, 1, key)
+
+
+def _by_component(spells: Weighted) -> Sums:
+    """Share each loss among the components that are out, in proportion to the MW they lack."""
+    system, (spell, column) = spells.system, spells.outages
+    size = [
+        *system.p_max_mw,
+        *(branch.rating_cont_mva or system.total_load_mw.max() for branch in system.branches),
+        *(max(link.forward_mw, link.backward_mw) for link in system.links),
+        *(storage.discharge_mw for storage in system.storages),
+    ]
+    lack = (1 - spells.losses.states.values[spell, column]) * np.array(size)[column] + 1e-9
+    return spells.shares(spell, column, lack / np.bincount(spell, lack)[spell])
+
+
+def _by_contingency(spells: Weighted) -> Sums:
+    """Key each set of outages by writing its columns as the digits of one number."""
+    (spell, column), count = spells.outages, len(spells.losses)
+    order = np.bincount(spell, minlength=count)
+    small = order[spell] <= _ORDER
+    spell, column = spell[small], column[small]
+    digit = np.arange(len(spell)) - np.searchsorted(spell, spell)
+    key = np.where(order > _ORDER, -1, 0)
+    np.add.at(key, spell, (column + 1) * (len(spells.system.components) + 1) ** digit)
+    return spells.shares(np.arange(count), key)
+
+
+def _contingency_label(system: System, key: int) -> str:
+    if key < 0:
+        return f"{_ORDER + 1} or more out"
+    base = len(system.components) + 1
+    digits = (key // base**place % base for place in range(_ORDER))
+    return " + ".join(system.components[d - 1].id for d in digits if d) or "nothing out"
+
+
+def _by_energy(spells: Weighted) -> Sums | None:
+    """Make a histogram, on a log scale, of the energy that whole paths fail to serve."""
+    if "PPC" not in spells.added:
+        return None
+    losses = spells.losses
+    firsts = np.flatnonzero(np.diff(losses.sample, prepend=-1))
+    energy = np.add.reduceat(losses.duration_h * losses.shed_mw.sum(axis=1), firsts)
+    key = np.floor(np.log(np.maximum(energy, 1e-9)) * _BINS_PER_E_FOLD).astype(np.int64)
+    weight = spells.factor[firsts]
+    return Sums.of(np.arange(len(key)), key, {"weight": weight, "energy": weight * energy})
+
+
+class Table(NamedTuple):
+    """One breakdown."""
+
+    add_up: Callable[[Weighted], Sums | None]
+    """Gives `None` where the breakdown says nothing of the study."""
+    label: Callable[[System, int], str]
+    every_key: Callable[[System, float], int] | None = None
+    """For a table whose keys are listed even when they saw no loss: how many there are."""
+
+
+BREAKDOWNS = {
+    "bus": Table(
+        lambda spells: _by_place(spells, spells.losses.shed_mw),
+        lambda system, key: system.buses[key].id,
+        lambda system, _: len(system.buses),
+    ),
+    "area": Table(
+        _by_area, lambda system, key: _areas(system)[key], lambda system, _: len(_areas(system))
+    ),
+    "year": Table(
+        _by_year,
+        lambda _, key: str(key + 1),
+        lambda system, hours: int(np.ceil(hours / _year_h(system) - 1e-9)),
+    ),
+    "hour": Table(_by_hour, lambda _, key: str(key + 1)),
+    "month-hour": Table(_by_month_and_hour, lambda _, key: f"{key // 24 + 1}-{key % 24}"),
+    "component": Table(_by_component, lambda system, key: system.components[key].id),
+    "contingency": Table(_by_contingency, _contingency_label),
+    "quantile": Table(_by_energy, lambda _, key: str(key)),
+}

@@ -1,0 +1,185 @@
+"""What a run returns, and how it is stored, tabulated and shown in a notebook."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from attrs import asdict, field, frozen
+
+from relsim_framework._common.errors import InputError, suggest
+from relsim_framework._common.files import json_text, stored, write_csv, write_file
+from relsim_framework._results.breakdowns import BREAKDOWNS
+from relsim_framework._results.estimates import Breakdown, Estimate
+
+FORMAT = 1
+_COLUMNS = "index", "value", "std_error", "ci95_low", "ci95_high", "unit"
+
+
+@frozen(kw_only=True, repr=False)
+class Result:
+    """The indices of a study, and all that is needed to judge and repeat them."""
+
+    format: int = FORMAT
+    study: Mapping[str, Any]
+    """Tables that `run` accepts as they are."""
+    seed: int
+    versions: Mapping[str, str]
+    hours: float
+    indices: Mapping[str, Estimate]
+    """An index that the method cannot give is absent."""
+    buses: Breakdown = field(factory=dict)
+    breakdowns: Mapping[str, Breakdown] = field(factory=dict)
+    """By area, year, component and whatever else `output.by` names."""
+    samples: int
+    evaluations: int
+    seconds: float
+    converged: bool
+    diagnostics: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    network: Mapping[str, tuple[str, ...]] = field(factory=dict)
+    """The two buses that each branch and link joins."""
+
+    def __getitem__(self, index: str) -> Estimate:
+        return self.indices[index]
+
+    def __repr__(self) -> str:
+        return f"<Result {', '.join(f'{name} {each}' for name, each in self.indices.items())}>"
+
+    @property
+    def title(self) -> str:
+        """The system, horizon and methods, in one line."""
+        system = self.study["system"]
+        name = system.get("case") or Path(system.get("path", "System")).name
+        methods = (self.study[kind]["name"] for kind in ("evaluator", "sampler", "strategy"))
+        return f"{name} over {self.hours:g} h: {', '.join(methods)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return asdict(self)
+
+    def to_pandas(self, by: str | None = None) -> Any:
+        """Return the indices as a DataFrame, or those by "bus" or another breakdown."""
+        import pandas as pd
+
+        heads, *rows = self._table(by)
+        frame = pd.DataFrame(rows, columns=heads).astype(dict.fromkeys(_COLUMNS[1:-1], float))
+        return frame.set_index(heads[: heads.index("value")])
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `result.json` and the CSV tables into `folder`."""
+        folder = Path(folder)
+        tables = {folder / _file_name(by): by for by in (None, *self._breakdowns)}
+        make_room(folder, [*result_files(folder), *tables], overwrite)
+        write_file(folder / "result.json", json_text(self.to_dict()) + "\n")
+        for path, by in tables.items():
+            write_csv(path, self._table(by))
+        for path in set(result_files(folder)[1:]) - set(tables):
+            path.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Result":
+        """Read an output folder, or a file that holds what `--json` printed."""
+        path = Path(path)
+        with stored(path / "result.json" if path.is_dir() else path, "result", FORMAT) as data:
+            result = cls(
+                study=data["study"],
+                versions=dict(data["versions"]),
+                indices=_estimates(data["indices"]),
+                buses=_breakdown(data["buses"]),
+                breakdowns={by: _breakdown(table) for by, table in data["breakdowns"].items()},
+                converged=bool(data["converged"]),
+                diagnostics=dict(data["diagnostics"]),
+                warnings=tuple(map(str, data["warnings"])),
+                network={name: (str(a), str(b)) for name, (a, b) in data["network"].items()},
+                hours=float(data["hours"]),
+                seconds=float(data["seconds"]),
+                **{key: int(data[key]) for key in ("seed", "samples", "evaluations")},
+            )
+            _ = result.title  # fails if the study's tables are not there
+            return result
+
+    @property
+    def _breakdowns(self) -> dict[str, Breakdown]:
+        return {**({"bus": self.buses} if self.buses else {}), **self.breakdowns}
+
+    def _table(self, by: str | None) -> list[list[Any]]:
+        if by is None:
+            return [list(_COLUMNS), *_rows(self.indices)]
+        if by not in self._breakdowns:
+            raise InputError(f"this result has no table by '{by}'. {suggest(by, self._breakdowns)}")
+        split = by == "month-hour"  # a spreadsheet would take "1-12" for a date
+        rows = [[*(by.split("-") if split else [by]), *_COLUMNS]]
+        for label, indices in self._breakdowns[by].items():
+            rows += _rows(indices, *(map(int, label.split("-")) if split else [label]))
+        return rows
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: Iterable[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        heads, *rows = index_table(self)
+        table = row("th", heads) + "".join(row("td", each) for each in rows)
+        notes = "".join(f"<p>{escape(line)}</p>" for line in closing_lines(self))
+        return f"<p><b>{escape(self.title)}</b></p><table>{table}</table>{notes}"
+
+
+def index_table(result: Result) -> list[list[str]]:
+    """Return the heads and rows that show the indices to the digits that their errors allow."""
+    rows = [["Index", "Value", "Std error", "95% interval" if result.samples else "Bounds", "Unit"]]
+    for name, estimate in result.indices.items():
+        low, high = estimate.ci95
+        value, error, start, end = estimate.digits(low, high or 0)
+        interval = "" if low == high else f"{start} to {'?' if high is None else end}"
+        rows.append([name, value, error if estimate.std_error else "", interval, estimate.unit])
+    return rows
+
+
+def closing_lines(result: Result) -> list[str]:
+    """Return the cost of a run, and its warnings."""
+    samples = f"{result.samples:,} samples, " if result.samples else ""
+    verdict = "" if result.converged else " Not converged."
+    cost = f"{samples}{result.evaluations:,} evaluations, {result.seconds:.2f} s"
+    return [f"{cost}, seed {result.seed}.{verdict}", *(f"Warning: {w}" for w in result.warnings)]
+
+
+def result_files(folder: Path) -> list[Path]:
+    """Return the files that a result may have left in `folder`, `result.json` first."""
+    return [folder / "result.json", *(folder / _file_name(by) for by in (None, *BREAKDOWNS))]
+
+
+def make_room(folder: Path, files: Iterable[Path], overwrite: bool, remedy: str = "") -> None:
+    """Make the folder. Refuse if any of `files` is there, unless it may be overwritten."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = [path for path in files if path.exists()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}).") from None
+    if taken and not overwrite:
+        raise InputError(f"{taken[0]} exists. {remedy or 'Overwrite it, or name another folder.'}")
+
+
+def _file_name(by: str | None) -> str:
+    return "indices.csv" if by is None else f"by-{re.sub('[^A-Za-z0-9]', '-', by)}.csv"
+
+
+def _rows(indices: Mapping[str, Estimate], *labels: object) -> list[list[Any]]:
+    return [[*labels, name, e.value, e.std_error, *e.ci95, e.unit] for name, e in indices.items()]
+
+
+def _breakdown(table: Mapping[str, Any]) -> Breakdown:
+    return {label: _estimates(row) for label, row in table.items()}
+
+
+def _estimates(row: Mapping[str, Any]) -> dict[str, Estimate]:
+    estimates = {}
+    for name, each in row.items():
+        low, high = each["ci95"]
+        numbers = each["value"], each["std_error"], low
+        value, error, low = (math.nan if n is None else float(n) for n in numbers)
+        interval = low, None if high is None else float(high)
+        estimates[name] = Estimate(value, error, interval, str(each["unit"]))
+    return estimates

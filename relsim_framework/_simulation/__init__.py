@@ -1,0 +1,1 @@
+"""Running a study: batches, the stopping rule, checkpoints and worker processes."""
