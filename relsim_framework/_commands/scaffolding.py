@@ -10,6 +10,7 @@ import typer
 
 from relsim_framework._common.errors import InputError, suggest
 from relsim_framework._plugins.hooks import hookimpl
+from relsim_framework._plugins.registry import CORE, Registry
 
 _KINDS = "model", "evaluator", "sampler", "strategy"
 _PROJECT = """\
@@ -65,8 +66,6 @@ def new_plugin(
     name: Annotated[str, typer.Argument(help="What users will call it, such as my-method.")],
 ) -> None:
     """Write a working plugin package, with its tests, in the new folder relsim-NAME."""
-    from relsim_framework._plugins.registry import CORE, Registry
-
     if kind not in _KINDS:
         raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, _KINDS)}")
     if not re.fullmatch(r"[a-z][a-z0-9]{0,30}(-[a-z0-9]{1,30}){0,3}", name):

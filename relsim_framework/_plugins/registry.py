@@ -7,10 +7,8 @@ from typing import Any
 import pluggy
 from attrs import field, frozen
 
-from relsim_framework._commands import scaffolding
 from relsim_framework._common.errors import InputError, suggest
 from relsim_framework._plugins import bases, hooks
-from relsim_framework._simulation import pool
 
 KINDS: dict[str, tuple[str, type | None]] = {
     "model": ("models", bases.ModelPlugin),
@@ -49,14 +47,13 @@ class Registry:
     def installed(cls) -> "Registry":
         """Load every package in the entry-point group `relsim`."""
         registry, version = cls(), metadata.version(CORE)
-        for module in pool, scaffolding:
-            registry.add(module, CORE, version)
         found = [
             (point, *((point.dist.name, point.dist.version) if point.dist else (point.name, "")))
             for point in metadata.entry_points(group="relsim")
         ]
-        # Packages released with the core come first, so that a newcomer cannot take their names.
-        for point, package, release in sorted(found, key=lambda f: (f[2] != version, f[1])):
+        # The core and the packages released with it come first, so that none can take their names.
+        found.sort(key=lambda each: (each[1] != CORE, each[2] != version, each[1]))
+        for point, package, release in found:
             try:
                 registry.add(point.load(), package, release)
             except (Exception, SystemExit) as error:

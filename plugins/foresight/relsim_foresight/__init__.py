@@ -1,0 +1,3 @@
+"""Storage and hydro dispatch with foresight."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Readers for PSS/E and CGMES files."""
+
+__all__: list[str] = []
