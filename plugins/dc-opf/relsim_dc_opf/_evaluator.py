@@ -40,7 +40,9 @@ class Shedding:
         self.screen = Screen(system, by_priority=sharing == "priority")
         self.screens = screens and not extend and all(each.x_pu for each in system.branches)
         self.highest = hardest_is_highest(system) if self.screens else None
-        _ = self.screen.lean if self.screens else self.solver  # compile, or refuse, before work
+        _ = (
+            self.screen.base_dispatch_pu if self.screens else self.solver
+        )  # compile, or refuse, before work
 
     @cached_property
     def solver(self) -> "Solver":

@@ -34,7 +34,7 @@ class Network(NamedTuple):
     rating: Floats
 
 
-class Plant(NamedTuple):
+class Injections(NamedTuple):
     """The units and loads."""
 
     unit_bus: Ints
@@ -73,9 +73,9 @@ def network_of(system: System) -> Network:
     )
 
 
-def plant_of(system: System) -> Plant:
+def injections_of(system: System) -> Injections:
     """Return the system's units, loads and links."""
-    return Plant(
+    return Injections(
         _buses(system, system.generators, "bus"),
         system.p_max_mw,
         _whole(system.timeline.unit_profile),

@@ -1,8 +1,8 @@
 """The first screen: many states at once, in vector lanes, where every branch is in service."""
 
 from relsim_dc_opf._screens.compiling import kernel
-from relsim_dc_opf._screens.flows import Scene
-from relsim_dc_opf._screens.grid import Network, Plant
+from relsim_dc_opf._screens.flows import OperatingState
+from relsim_dc_opf._screens.grid import Injections, Network
 from relsim_dc_opf._screens.pivoting import add_multiple
 from relsim_framework import Bools, Floats, Ints
 
@@ -14,28 +14,30 @@ ROWS = 4
 @kernel
 def clear_intact(
     network: Network,
-    plant: Plant,
-    intact: Scene,
+    injections: Injections,
+    intact: OperatingState,
     values: Floats,
     profiles: Floats,
     step: Ints,
-    lean: Floats,
+    base_dispatch_pu: Floats,
     work: Floats,
     cleared: Bools,
 ) -> None:
-    """Mark the states that the dispatch `lean` serves. `intact` is one island with no shifter."""
-    buses, units, first = len(lean), len(plant.unit_mw), network.first_edge
+    """Mark the states that the base dispatch serves. `intact` is one island with no shifter."""
+    buses, units, first = len(base_dispatch_pu), len(injections.unit_mw), network.first_edge
     angle, supply = work[:buses], work[buses : 2 * buses]
     load, most, usual, over = work[-4], work[-3], work[-2], work[-1]
     for top in range(0, len(values) - LANES + 1, LANES):
         for lane in range(LANES):
             row, profile = values[top + lane], profiles[step[top + lane]]
             for bus in range(buses):
-                demand = row[len(row) - buses + bus] * profile[plant.load_profile[bus]]
-                angle[bus, lane], supply[bus, lane] = -demand * plant.load_mw[bus], 0.0
+                demand = row[len(row) - buses + bus] * profile[injections.load_profile[bus]]
+                angle[bus, lane], supply[bus, lane] = -demand * injections.load_mw[bus], 0.0
             for unit in range(units):
-                capacity = row[unit] * plant.unit_mw[unit] * profile[plant.unit_profile[unit]]
-                supply[plant.unit_bus[unit], lane] += max(capacity, 0.0)
+                capacity = (
+                    row[unit] * injections.unit_mw[unit] * profile[injections.unit_profile[unit]]
+                )
+                supply[injections.unit_bus[unit], lane] += max(capacity, 0.0)
             out = 0
             for share in row[units : units + len(network.edge)]:
                 out += share != 1
@@ -44,8 +46,10 @@ def clear_intact(
             for lane in range(LANES):
                 load[lane] -= angle[bus, lane]
                 most[lane] += supply[bus, lane]
-                usual[lane] += supply[bus, lane] * lean[bus]
-        for lane in range(LANES):  # each bus gives its supply times (usual x lean + most)
+                usual[lane] += supply[bus, lane] * base_dispatch_pu[bus]
+        for lane in range(
+            LANES
+        ):  # each bus gives its supply times (usual x base_dispatch_pu + most)
             over[lane] += not (0 < load[lane] <= most[lane])
             if load[lane] > usual[lane]:
                 most[lane] = (load[lane] - usual[lane]) / (most[lane] - usual[lane])
@@ -54,7 +58,9 @@ def clear_intact(
                 most[lane], usual[lane] = 0.0, load[lane] / usual[lane]
         for place, bus in enumerate(network.order):
             for lane in range(LANES):
-                angle[bus, lane] += supply[bus, lane] * (usual[lane] * lean[bus] + most[lane])
+                angle[bus, lane] += supply[bus, lane] * (
+                    usual[lane] * base_dispatch_pu[bus] + most[lane]
+                )
                 load[lane] = angle[bus, lane] * intact.inverse[bus]
             for edge in range(first[place], first[place + 1]):
                 add_multiple(angle[network.neighbour[edge]], intact.weight[edge], load)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_dc_opf._screens.compiling import inlined, kernel
-from relsim_dc_opf._screens.flows import Scene, flow_on, solve_angles, worst_overload
-from relsim_dc_opf._screens.grid import Network, Plant
+from relsim_dc_opf._screens.flows import OperatingState, flow_on, solve_angles, worst_overload
+from relsim_dc_opf._screens.grid import Injections, Network
 from relsim_dc_opf._screens.pivoting import (
     COSTS,
     EFFORT,
@@ -38,9 +38,9 @@ class Workspace(NamedTuple):
     real: Floats
 
 
-def new_workspace(network: Network, plant: Plant) -> Workspace:
+def new_workspace(network: Network, injections: Injections) -> Workspace:
     """Return a workspace that suits any state."""
-    moves = 3 * len(network.order) + 2 * len(plant.link_mw)
+    moves = 3 * len(network.order) + 2 * len(injections.link_mw)
     variables = moves + len(network.order) + len(network.edge) + COSTS
     cells = np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
     return Workspace(cells, np.empty((6, variables), np.int64), np.empty((4, variables)))
@@ -48,32 +48,32 @@ def new_workspace(network: Network, plant: Plant) -> Workspace:
 
 @kernel
 def _moves(
-    plant: Plant, scene: Scene, may_shed: bool, memory: Workspace
+    injections: Injections, state: OperatingState, may_shed: bool, memory: Workspace
 ) -> tuple[Tableau, Ints, Ints]:
     """List the ways to change the dispatch: each puts power in at one bus and takes it at another.
 
     The bus past the last stands for none.
     """
-    buses, count, whole, real = len(scene.load), 0, memory.whole, memory.real
+    buses, count, whole, real = len(state.load), 0, memory.whole, memory.real
     into, out_of, rank, span = whole[0], whole[1], whole[2], real[0]
     for variable in range(len(rank)):
         rank[variable], span[variable], real[2, variable] = UNRANKED, 0.0, 0.0
-    for each in range(3 * buses + 2 * len(plant.link_mw)):
+    for each in range(3 * buses + 2 * len(injections.link_mw)):
         bus, kind = divmod(each, 3)
         if bus >= buses:
             link, back = divmod(each - 3 * buses, 2)
-            start, end = plant.link_start[link], plant.link_end[link]
+            start, end = injections.link_start[link], injections.link_end[link]
             into[count], out_of[count] = (start, end) if back else (end, start)
-            room = scene.link_mw[link, back]
+            room = state.link_mw[link, back]
         elif kind == 0:
-            into[count], out_of[count], room = bus, buses, scene.supply[bus] - scene.output[bus]
+            into[count], out_of[count], room = bus, buses, state.supply[bus] - state.output[bus]
         elif kind == 1:
-            into[count], out_of[count], room = buses, bus, scene.output[bus]
+            into[count], out_of[count], room = buses, bus, state.output[bus]
         else:
-            into[count], out_of[count], room = bus, buses, scene.load[bus] * may_shed
+            into[count], out_of[count], room = bus, buses, state.load[bus] * may_shed
         if room > 0:
             span[count] = room
-            rank[count] = plant.rank[bus] if bus < buses and kind == 2 else UNRANKED
+            rank[count] = injections.rank[bus] if bus < buses and kind == 2 else UNRANKED
             count += 1
     rows = COSTS + 1 + min(count, _MAX_ROWS)
     slope = memory.cells[: rows * count].reshape(rows, count)
@@ -114,47 +114,52 @@ def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
 
 @kernel
 def _violated(
-    network: Network, scene: Scene, table: Tableau, into: Ints, out_of: Ints, effect: Floats
+    network: Network,
+    state: OperatingState,
+    table: Tableau,
+    into: Ints,
+    out_of: Ints,
+    effect: Floats,
 ) -> tuple[int, float]:
-    """Return a violated constraint (an island's root, or buses + branch) and the way back."""
-    buses, moves, surplus = len(scene.load), len(table.free), scene.island_output
+    """Return a violated constraint (a reference bus, or buses + branch) and the way back."""
+    buses, moves, surplus = len(state.load), len(table.free), state.island_output
     for bus in range(buses):
-        effect[bus], surplus[bus] = scene.output[bus] - scene.load[bus], 0.0
+        effect[bus], surplus[bus] = state.output[bus] - state.load[bus], 0.0
     effect[buses] = 0.0
     for move in range(moves):
         effect[into[move]] += table.value[move]
         effect[out_of[move]] -= table.value[move]
     for bus in range(buses):
-        scene.angle[bus] = effect[bus]
-        surplus[scene.island[bus]] += effect[bus]
-    for root in range(buses):
-        if not abs(surplus[root]) <= SLACK_MW:
-            return root, -surplus[root]
-    branch, over = worst_overload(network, scene)
+        state.angle[bus] = effect[bus]
+        surplus[state.island[bus]] += effect[bus]
+    for reference_bus in range(buses):
+        if not abs(surplus[reference_bus]) <= SLACK_MW:
+            return reference_bus, -surplus[reference_bus]
+    branch, over = worst_overload(network, state)
     if over <= SLACK_MW:
         return -1, 0.0
-    return buses + branch, np.copysign(over, -flow_on(network, scene, branch))
+    return buses + branch, np.copysign(over, -flow_on(network, state, branch))
 
 
 @kernel
-def repair(
+def redispatch(
     network: Network,
-    plant: Plant,
-    scene: Scene,
+    injections: Injections,
+    state: OperatingState,
     may_shed: bool,
     memory: Workspace,
     shed: Floats,
 ) -> bool:
-    """Mend `scene.output`, and add to `shed` the least it takes. Say whether that is proved."""
-    buses = len(scene.load)
-    table, into, out_of = _moves(plant, scene, may_shed, memory)
+    """Mend `state.output`, and add to `shed` the least it takes. Say whether that is proved."""
+    buses = len(state.load)
+    table, into, out_of = _moves(injections, state, may_shed, memory)
     moves, rows, effect = len(table.free), COSTS, memory.real[3, : buses + 1]
     for _ in range(_MAX_PIVOTS):
         row, need = _furthest_out(table, rows)
         if row < 0:
-            constraint, need = _violated(network, scene, table, into, out_of, effect)
+            constraint, need = _violated(network, state, table, into, out_of, effect)
             if constraint < 0:
-                return _conclude(scene, table, rows, into, out_of, shed)
+                return _conclude(state, table, rows, into, out_of, shed)
             variable = moves + constraint
             for other in table.free:
                 if other == variable:  # rounding has carried it off its bound
@@ -164,14 +169,14 @@ def repair(
             effect[:] = 0
             if constraint < buses:
                 for bus in range(buses):
-                    effect[bus] = scene.island[bus] == constraint
+                    effect[bus] = state.island[bus] == constraint
             else:
                 branch = constraint - buses
-                effect[network.start[branch]] = scene.susceptance[branch]
-                effect[network.end[branch]] = -scene.susceptance[branch]
-                solve_angles(network, scene, effect)
-                _centre(scene, effect, scene.island[network.start[branch]])
-                table.span[variable] = 2 * scene.rating[branch]
+                effect[network.start[branch]] = state.susceptance[branch]
+                effect[network.end[branch]] = -state.susceptance[branch]
+                solve_angles(network, state, effect)
+                _centre(state, effect, state.island[network.start[branch]])
+                table.span[variable] = 2 * state.rating[branch]
             _write_row(table, rows, effect, into, out_of)
             table.basic[rows], row, rows = variable, rows, rows + 1
         rows = pivot(table, rows, row, need)
@@ -181,28 +186,28 @@ def repair(
 
 
 @kernel
-def _centre(scene: Scene, effect: Floats, root: int) -> None:
+def _centre(state: OperatingState, effect: Floats, reference_bus: int) -> None:
     """Let all of an island's supply take up its imbalance. In balance, flows are the same."""
     mean = 0.0
-    for bus in range(len(scene.load)):
-        mean += effect[bus] * scene.supply[bus]
-    for bus in range(len(scene.load)):
-        if scene.island[bus] == root and mean:
-            effect[bus] -= mean / scene.island_supply[root]
+    for bus in range(len(state.load)):
+        mean += effect[bus] * state.supply[bus]
+    for bus in range(len(state.load)):
+        if state.island[bus] == reference_bus and mean:
+            effect[bus] -= mean / state.island_supply[reference_bus]
 
 
 @kernel
 def _conclude(
-    scene: Scene, table: Tableau, rows: int, into: Ints, out_of: Ints, shed: Floats
+    state: OperatingState, table: Tableau, rows: int, into: Ints, out_of: Ints, shed: Floats
 ) -> bool:
-    buses, total = len(scene.load), 0.0
+    buses, total = len(state.load), 0.0
     for move in range(len(table.free)):
         amount = min(max(table.value[move], 0.0), table.span[move])
         if table.rank[move] < UNRANKED:
             shed[into[move]] += amount
             total += amount
         elif out_of[move] == buses:
-            scene.output[into[move]] += amount
+            state.output[into[move]] += amount
         elif into[move] == buses:
-            scene.output[out_of[move]] -= amount
+            state.output[out_of[move]] -= amount
     return total <= SLACK_MW or is_optimal(table, rows)
