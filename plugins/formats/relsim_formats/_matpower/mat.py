@@ -30,7 +30,7 @@ _NUMBERS = {
 _MATRIX, _COMPRESSED, _WIDE_TEXT = 14, 15, (4, 17)
 _CELL, _STRUCTURE, _CHARACTERS, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x800
-_MAX_PARTS = 1_000_000
+_MAX_DATA_ELEMENTS = 1_000_000
 
 
 def variables_in(data: bytes) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class _File:
     def _split(self, data: memoryview) -> tuple[int, memoryview, memoryview]:
         """Return the first element's type and content, and what follows it."""
         self._elements_read += 1
-        at_most(_MAX_PARTS, self._elements_read, "parts in the file")
+        at_most(_MAX_DATA_ELEMENTS, self._elements_read, "data elements in the file")
         kind, size = struct.unpack_from(f"{self._order}II", data)
         if kind >> 16:  # a small element shares eight bytes with its tag
             return kind & 0xFFFF, data[4 : 4 + (kind >> 16)], data[8:]

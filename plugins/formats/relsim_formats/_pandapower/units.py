@@ -37,7 +37,7 @@ def add_loads(net: Net) -> None:
     for kind in "load", "asymmetric_load", "motor", "shunt", "ward", "xward":
         for row, name, (bus,) in net.in_service(kind, "bus"):
             with row:
-                net.draft.add_to_bus(bus, **_amounts(row, kind, net.kv(bus)))
+                net.draft.add_to_bus(bus, **_load_and_shunt(row, kind, net.kv(bus)))
                 shares = [column for column in row.table.header if column.startswith("const_")]
                 if any(row.optional(column) for column in shares):
                     net.draft.note("Loads that depend on voltage are read as constant power", name)
@@ -74,11 +74,11 @@ def _add_generator(net: Net, row: Row, kind: str, name: str, bus: str) -> None:
     net.add(unit, row)
     if kind != "sgen":
         net.voltage_at.setdefault(bus, unit.v_set_pu)
-        if (held := net.draft.buses[bus]).type != "slack":
-            net.draft.replace(evolve(held, type="slack" if is_slack else "PV"))
+        if (node := net.draft.buses[bus]).type != "slack":
+            net.draft.replace(evolve(node, type="slack" if is_slack else "PV"))
 
 
-def _amounts(row: Row, kind: str, kv: float) -> dict[str, float]:
+def _load_and_shunt(row: Row, kind: str, kv: float) -> dict[str, float]:
     if kind == "shunt":
         factor = row.number("step", 1.0) * (kv / row.number("vn_kv", kv)) ** 2
         p_mw, q_mvar = row.number("p_mw", 0.0), row.number("q_mvar")

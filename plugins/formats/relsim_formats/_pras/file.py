@@ -32,7 +32,7 @@ class Column(NamedTuple):
         return np.array([self.high]) if self.values is None else self.values
 
 
-class Contents:
+class PrasFile:
     """An open file. Nothing outside it is ever read."""
 
     def __init__(self, file: Any) -> None:

@@ -23,8 +23,8 @@ class Pras(ReaderPlugin):
         """Return the system, set up to be simulated as PRAS would."""
         import h5py
 
-        from relsim_formats._pras.file import Contents
-        from relsim_formats._pras.system import Translation
+        from relsim_formats._pras.file import PrasFile
+        from relsim_formats._pras.system import SystemBuilder
 
         with located(path):
             if not path.is_file():
@@ -33,7 +33,7 @@ class Pras(ReaderPlugin):
                 raise InputError(f"the file is above the limit of {_MAX_FILE_BYTES >> 20} MiB.")
             try:
                 with h5py.File(path, "r", locking=False) as file:
-                    return Translation(Contents(file)).system(path.stem)
+                    return SystemBuilder(PrasFile(file)).system(path.stem)
             except InputError:
                 raise
             # h5py reports damage as any of these.

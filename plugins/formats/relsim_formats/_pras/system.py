@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relsim_formats._draft.notes import Notes
-from relsim_formats._pras.file import Column, Contents
+from relsim_formats._pras.file import Column, PrasFile
 from relsim_framework import (
     HOURS_PER_YEAR,
     Bus,
@@ -24,7 +24,7 @@ from relsim_framework import (
 _MEGA = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 _HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _OUTAGES = {"failure": "failureprobability", "repair": "repairprobability"}
-_WAYS = {"forward_mw": "forwardcapacity", "backward_mw": "backwardcapacity"}
+_DIRECTIONS = {"forward_mw": "forwardcapacity", "backward_mw": "backwardcapacity"}
 _STORE = {
     "charge_mw": "chargecapacity",
     "discharge_mw": "dischargecapacity",
@@ -56,10 +56,10 @@ _GROUPS = "regions", "generators", *_STORES, "interfaces", "lines"
 _Row = dict[str, Column]
 
 
-class Translation:
+class SystemBuilder:
     """Gathers the system while it reads the groups."""
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: PrasFile) -> None:
         version = contents.text("pras_dataversion")
         if not re.fullmatch(r"v?0\.[5-8](\.\d+)?", version):
             raise InputError(f"its version is '{version:.20}'; versions 0.5 to 0.8 can be read.")
@@ -138,19 +138,19 @@ class Translation:
         """Yield the lines. An interface that limits several gets a bus, and a firm link to it."""
         lines: dict[frozenset[str], list[tuple[str, str, _Row]]] = {}
         fields = "region_from", "region_to"
-        for (name, *ends), row in self._rows("lines", ("name", *fields), _WAYS | _OUTAGES):
+        for (name, *ends), row in self._rows("lines", ("name", *fields), _DIRECTIONS | _OUTAGES):
             lines.setdefault(frozenset(ends), []).append((self._id(name, "lines"), ends[0], row))
         seen = set()
-        for (start, end), limit in self._rows("interfaces", fields, _WAYS):
+        for (start, end), limit in self._rows("interfaces", fields, _DIRECTIONS):
             if (pair := frozenset((start, end))) in seen:
                 raise InputError(f"interfaces: {start} and {end} have more than one. Keep one.")
             seen.add(pair)
             members = [
-                (id, row if at == start else _turned(row)) for id, at, row in lines.pop(pair, [])
+                (id, row if at == start else _reversed(row)) for id, at, row in lines.pop(pair, [])
             ]
             if any(
-                (sum(row[way].array for _, row in members) > limit[way].array).any()
-                for way in _WAYS
+                (sum(row[direction].array for _, row in members) > limit[direction].array).any()
+                for direction in _DIRECTIONS
             ):
                 id = self._id(f"{start} to {end}", "interfaces")
                 buses.append(Bus(id=id, area=start))
@@ -167,25 +167,25 @@ class Translation:
         if "failure" in row and (means := self._outages(id, row)):
             rate = HOURS_PER_YEAR / means["mttf_h"]
             fields = {"failure_rate_per_yr": rate, "repair_h": means["mttr_h"]}
-        for way in "forward", "backward":
-            limit = row[f"{way}_mw"]
+        for direction in "forward", "backward":
+            limit = row[f"{direction}_mw"]
             fields |= {
-                f"{way}_mw": limit.high,
-                f"{way}_profile": self._profile(f"{id} {way}", limit),
+                f"{direction}_mw": limit.high,
+                f"{direction}_profile": self._profile(f"{id} {direction}", limit),
             }
         return Link(id=id, from_bus=start, to_bus=end, **fields)
 
     def _outages(self, id: str, row: _Row) -> dict[str, Any]:
         """Take the probabilities out of `row`, and return the mean times that they imply."""
-        chances = {key: row.pop(key) for key in _OUTAGES}
-        failure, repair = (each.array.mean() for each in chances.values())
+        probabilities = {key: row.pop(key) for key in _OUTAGES}
+        failure, repair = (each.array.mean() for each in probabilities.values())
         if not failure:
             if not repair:
                 self._notes.add("With both probabilities zero, these are always in service", id)
             return {}
-        if not repair or any(each.values is not None for each in chances.values()):
+        if not repair or any(each.values is not None for each in probabilities.values()):
             table: dict[str, Any] = {"name": "per-step", "components": [id]}
-            for key, (high, values) in chances.items():
+            for key, (high, values) in probabilities.items():
                 given = high if values is None else self._keep(f"{id} {key}", values)
                 table[f"{key}_probability"] = given
             self._models.append(table)
@@ -251,5 +251,5 @@ class Translation:
             raise InputError(f"start_timestamp '{text:.40}' is not an ISO 8601 time.") from None
 
 
-def _turned(row: _Row) -> _Row:
+def _reversed(row: _Row) -> _Row:
     return row | {"forward_mw": row["backward_mw"], "backward_mw": row["forward_mw"]}

@@ -19,7 +19,7 @@ from relsim_framework import Branch, Floats, Generator, Link, Storage
 _BASE_MVA = 100.0
 
 
-def add_parts(net: Network) -> None:
+def add_components(net: Network) -> None:
     """Add everything besides the buses."""
     _add_generators(net)
     for kind, read in ("lines", _line), ("transformers", _transformer):
@@ -64,7 +64,9 @@ class _Types:
 
 
 def _add_generators(net: Network) -> None:
-    held = {row.text("name"): row.number("v_mag_pu_set", 1.0) for row in net.table("buses") or ()}
+    set_point = {
+        row.text("name"): row.number("v_mag_pu_set", 1.0) for row in net.table("buses") or ()
+    }
     for row, name, (bus,) in net.active("generators", "bus"):
         with row:
             carrier, sign = row.text("carrier", ""), row.number("sign", 1.0)
@@ -82,7 +84,7 @@ def _add_generators(net: Network) -> None:
                 bus=bus,
                 p_max_mw=p_max_mw,
                 profile=profile,
-                v_set_pu=held[bus],
+                v_set_pu=set_point[bus],
                 p_set_mw=row.number("p_set", 0.0),
                 q_set_mvar=row.number("q_set", 0.0),
                 unit_type=carrier,

@@ -12,7 +12,7 @@ from relsim_formats._cells.grid import among
 from relsim_formats._cells.table import Table, table_of
 from relsim_formats._draft.draft import Draft
 from relsim_formats._draft.reader import Reader
-from relsim_formats._pypsa.components import add_parts
+from relsim_formats._pypsa.components import add_components
 from relsim_formats._pypsa.network import Network, Tables
 from relsim_framework import InputError, System, located
 
@@ -67,7 +67,7 @@ def from_pypsa(network: Any, **options: Any) -> System:
 
 def _draft(tables: Tables, name: str) -> Draft:
     network = Network(tables, Draft(name=name))
-    add_parts(network)
+    add_components(network)
     network.note_unread()
     return network.draft
 
