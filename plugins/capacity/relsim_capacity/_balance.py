@@ -1,10 +1,10 @@
-"""The verdict on states and paths when every unit can serve every load."""
+"""Load curtailment in states and paths when every unit can serve every load."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from relsim_capacity._following import Screen
+from relsim_capacity._screening import Screen
 from relsim_capacity._solving import solve
 from relsim_framework import (
     TOLERANCE_MW,
@@ -39,7 +39,7 @@ class Balance:
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the losses of `paths`, evaluating only the spells that a quick bound leaves."""
-        for spells in self._screen.suspects(paths):
+        for spells in self._screen.candidates(paths):
             yield Losses.among(spells, self.evaluate(spells.states))
 
     def solve(self, processes: Sequence[Process], horizon: Horizon) -> dict[str, Estimate]:

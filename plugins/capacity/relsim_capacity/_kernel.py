@@ -40,7 +40,7 @@ def balance(
 
 
 @numba.njit(cache=True, error_model="numpy")
-def suspect_spells(
+def candidate_spells(
     first: int,
     paths: tuple[Ints, Floats, Ints, Floats, Ints, float],
     timeline: tuple[Ints, int, float, int],
@@ -60,18 +60,18 @@ def suspect_spells(
     for path in range(first, len(year)):
         for each in range(len(state)):
             state[each], added_mw[each] = 1.0, 0.0
-        before, now, lack_mw, last = count, 0.0, 0.0, offsets[path + 1]
+        before, now, outage_mw, last = count, 0.0, 0.0, offsets[path + 1]
         for event in range(offsets[path], last + 1):
             until = hours if event == last else time_h[event]
-            if highest_mw + lack_mw > 0:
+            if highest_mw + outage_mw > 0:
                 tick = int(now / step_h + 1e-9)
                 while now < until:
                     place = tick if tick < steps else tick % steps
                     row = year[path] * steps + place
-                    is_clear = ahead_mw[row] + lack_mw <= 0
+                    is_clear = ahead_mw[row] + outage_mw <= 0
                     tick += max(run[row], min(ahead, steps - place)) if is_clear else run[row]
                     end = min(tick * step_h, until)
-                    if net_mw[row] + lack_mw > 0:
+                    if net_mw[row] + outage_mw > 0:
                         if count == len(sample):
                             return path, before
                         sample[count], step[count] = path, row
@@ -84,6 +84,6 @@ def suspect_spells(
             if event < last:
                 now, changed, level = until, column[event], value[event]
                 added = (1 - level) * slopes[changed, int(level > 1)]
-                lack_mw += added - added_mw[changed]
+                outage_mw += added - added_mw[changed]
                 state[changed], added_mw[changed] = level, added
     return len(year), count

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import legendre
 
-from relsim_capacity._parts import Margin
+from relsim_capacity._margin import Margin
 from relsim_capacity._periods import NODES, Calendar, Period
 from relsim_capacity._tables import Sparse, convolution
 from relsim_framework import (
@@ -28,7 +28,7 @@ _MOST_HALVINGS = 40
 def solve(system: System, processes: Sequence[Process], horizon: Horizon) -> dict[str, Estimate]:
     """Return LOLE, EENS and, unless a transition helps at some hours and harms at others, LOLF."""
     margin = Margin(system, processes)
-    calendar, reader = Calendar(system, margin.chains, horizon), _Reader(margin)
+    calendar, reader = Calendar(system, margin.chains, horizon), _TableReader(margin)
     found = {period: reader.read(period) for period in calendar.periods()}
     for _ in range(_MOST_HALVINGS):
         totals = np.sum([sums for sums, _ in found.values()], axis=0)
@@ -44,7 +44,7 @@ def solve(system: System, processes: Sequence[Process], horizon: Horizon) -> dic
     lole, eens, flow_in, flow_out, at_steps = np.maximum(totals, 0).T
     crossings = np.where(flow_in > (1 + 1e-12) * flow_out, flow_in - flow_out, 0)
     indices = {"LOLE": lole, "EENS": eens}
-    if all(part.is_ordered for part in margin.parts):
+    if all(group.is_ordered for group in margin.groups):
         indices["LOLF"] = crossings + at_steps
     return {
         index: Estimate.exact(min(max(value, low), high), (low, high))
@@ -52,29 +52,29 @@ def solve(system: System, processes: Sequence[Process], horizon: Horizon) -> dic
     }
 
 
-class _Reader:
-    """Firm parts go into the table. The totals of those that follow a profile are the scenarios."""
+class _TableReader:
+    """Firm units go into the table. The totals of those that follow a profile are the scenarios."""
 
     def __init__(self, margin: Margin) -> None:
-        parts = sorted(
-            margin.parts, key=lambda part: (np.ptp(part.lack_mw), part.lack_mw.tobytes())
+        groups = sorted(
+            margin.groups, key=lambda group: (np.ptp(group.outage_mw), group.outage_mw.tobytes())
         )
-        self._firm = [part for part in parts if not part.lack_mw[:, 1:].any()]
-        self._varying = [part for part in parts if part.lack_mw[:, 1:].any()]
+        self._firm = [group for group in groups if not group.outage_mw[:, 1:].any()]
+        self._varying = [group for group in groups if group.outage_mw[:, 1:].any()]
         steps, shapes = margin.shapes.shape
-        lacks = [part.lack_mw for part in self._varying]
-        scenarios = Sparse.of(lacks, shapes, _MOST_LOOKUPS / steps)
+        outages = [group.outage_mw for group in self._varying]
+        scenarios = Sparse.of(outages, shapes, _MOST_LOOKUPS / steps)
         if not scenarios:
-            names = listing((margin.chains[part.members[0]].id for part in self._varying), 3)
+            names = listing((margin.chains[group.members[0]].id for group in self._varying), 3)
             raise InputError(
                 f"{names} are random and follow a profile, and have too many joint states for an "
                 'outage table. Use a sampling strategy, or system.load = "peak".'
             )
         self._scenarios, self._shapes = scenarios, margin.shapes
-        firm = [part.lack_mw[:, 0] for part in self._firm]
-        self._nominal_mw = margin.nominal_mw - sum(lack.min() for lack in firm)
-        top_mw = (self._nominal_mw - margin.shapes @ scenarios.lack_mw.min(axis=0)).max()
-        self._convolve = convolution([lack - lack.min() for lack in firm], top_mw)
+        firm = [group.outage_mw[:, 0] for group in self._firm]
+        self._nominal_mw = margin.nominal_mw - sum(outage.min() for outage in firm)
+        top_mw = (self._nominal_mw - margin.shapes @ scenarios.outage_mw.min(axis=0)).max()
+        self._convolve = convolution([outage - outage.min() for outage in firm], top_mw)
 
     def read(self, period: Period) -> tuple[Floats, Floats]:
         """Return the period's share of `_at_node`'s sums, and the error in its LOLE and EENS."""
@@ -93,14 +93,14 @@ class _Reader:
         """
         tables = self._convolve([p.measures(period.probabilities, node) for p in self._firm])
         scenarios = self._scenarios.convolved(
-            [part.measures(period.probabilities, node) for part in self._varying]
+            [group.measures(period.probabilities, node) for group in self._varying]
         )
         nominal_mw, shapes = self._nominal_mw[period.rows], self._shapes[period.rows]
         by_row, at_steps = np.zeros((3, 4, len(period.rows))), np.zeros(3)
-        (before, after), lot = period.changes, max(1, CELLS // 4 // len(period.rows))
-        for first in range(0, scenarios.shape[1], lot):
-            chance, flow_in, flow_out = scenarios[:, first : first + lot]
-            margin_mw = nominal_mw - self._scenarios.lack_mw[first : first + lot] @ shapes.T
+        (before, after), batch = period.changes, max(1, CELLS // 4 // len(period.rows))
+        for first in range(0, scenarios.shape[1], batch):
+            chance, flow_in, flow_out = scenarios[:, first : first + batch]
+            margin_mw = nominal_mw - self._scenarios.outage_mw[first : first + batch] @ shapes.T
             found = [table.beyond(margin_mw) for table in tables]
             # What is subtracted comes from the opposite bound.
             for row, (plus, minus) in enumerate(zip(found, found[:1] + found[:0:-1], strict=True)):

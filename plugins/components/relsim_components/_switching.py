@@ -20,7 +20,7 @@ def check_pace(name: str, switches: float) -> None:
 
 
 def switches(found: Sequence[tuple[Ints, Floats]], column: int) -> Events:
-    """Make histories from lots of samples and times, at which `column` goes out and back in turn.
+    """Make histories from samples and times, at which `column` goes out and back in turn.
 
     Each sample's times must come in order.
     """

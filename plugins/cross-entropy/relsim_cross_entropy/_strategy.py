@@ -1,4 +1,4 @@
-"""The strategy `cross-entropy`. Its climb and its fit are those that every `Learner` shares."""
+"""The strategy `cross-entropy`. Its iteration and its fit are those that every `Learner` shares."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from relsim_framework.tilting import Law
 
 @frozen(kw_only=True)
 class CrossEntropy(Learner):
-    """Learn a tilt by the multilevel cross-entropy method, for rare losses."""
+    """Learn a tilt by the multilevel cross-entropy method, for rare loss of load."""
 
     start_factor: Mapping[str, float] = option(
         {}, "By id or shell pattern: multiplies failure rates in the first round.", ge=1e-6, le=1e12

@@ -5,9 +5,9 @@ import time
 
 from attrs import frozen
 
-from relsim_enumeration._ledger import Ledger
 from relsim_enumeration._ranking import Ranking
-from relsim_enumeration._space import Space
+from relsim_enumeration._state_space import StateSpace
+from relsim_enumeration._visited import VisitedStates
 from relsim_framework import (
     Answer,
     Estimate,
@@ -47,28 +47,31 @@ class Enumeration(StrategyPlugin):
         stop = problem.study.stop
         if stop.basis not in ("LOLE", "EENS", "LOLF"):
             raise InputError(f"enumeration cannot give {stop.index}. Use --strategy crude.")
-        deadline, space = time.perf_counter() + (stop.max_seconds or math.inf), Space(problem)
+        deadline, space = time.perf_counter() + (stop.max_seconds or math.inf), StateSpace(problem)
         order = math.inf if self.order is None else self.order
         ranking = Ranking(space.mean_probabilities(), order, self.probability or 0)
-        ledger, (most, limit) = Ledger(problem, space, ranking.count), self._limit(problem, space)
+        visited, (most, limit) = (
+            VisitedStates(problem, space, ranking.count),
+            self._limit(problem, space),
+        )
         is_adaptive = self.order is None and self.probability is None
 
         size, remedy = 1, "Widen strategy.order or strategy.probability"
-        while len(states := ranking.take(max(1, min(size, most - len(ledger))))):
+        while len(states := ranking.take(max(1, min(size, most - len(visited))))):
             began = time.perf_counter()
-            if len(ledger) and (len(ledger) >= most or began >= deadline):
-                remedy = f"Raise {limit if len(ledger) >= most else 'stop.max_seconds'}"
+            if len(visited) and (len(visited) >= most or began >= deadline):
+                remedy = f"Raise {limit if len(visited) >= most else 'stop.max_seconds'}"
                 break
-            ledger.visit(states)
-            if is_adaptive and len(ledger) * len(space.rows) >= _FEWEST_EVALUATIONS:
-                estimate = ledger.indices(frequency=stop.basis == "LOLF")[stop.basis]
+            visited.visit(states)
+            if is_adaptive and len(visited) * len(space.rows) >= _FEWEST_EVALUATIONS:
+                estimate = visited.indices(frequency=stop.basis == "LOLF")[stop.basis]
                 if _gap(estimate) <= stop.cov:
                     break
             affordable = len(states) * (deadline - began) / (time.perf_counter() - began + 1e-9)
-            size = int(min(len(ledger) // 2 + 8, affordable / 2))
-        return _answer(problem, space, ledger, remedy)
+            size = int(min(len(visited) // 2 + 8, affordable / 2))
+        return _answer(problem, space, visited, remedy)
 
-    def _limit(self, problem: Problem, space: Space) -> tuple[int, str]:
+    def _limit(self, problem: Problem, space: StateSpace) -> tuple[int, str]:
         """Return the most states to visit, and what sets that."""
         limits = {
             "strategy.max_states": self.max_states,
@@ -87,19 +90,19 @@ def _gap(estimate: Estimate) -> float:
     return width / estimate.value if estimate.value else math.inf if width else 0.0
 
 
-def _answer(problem: Problem, space: Space, ledger: Ledger, remedy: str) -> Answer:
-    stop, indices = problem.study.stop, ledger.indices()
-    left_out = float(ledger.left_out @ space.node_hours / problem.horizon.hours)
+def _answer(problem: Problem, space: StateSpace, visited: VisitedStates, remedy: str) -> Answer:
+    stop, indices = problem.study.stop, visited.indices()
+    left_out = float(visited.left_out @ space.node_hours / problem.horizon.hours)
     gap = _gap(indices[stop.basis])
     found = f"{stop.index} may be up to {1 + gap:.3g} times the value" if gap < math.inf else ""
     warning = (
-        f"{found or 'No loss was found'}: the states beyond these {len(ledger):,} have probability "
-        f"{left_out:.2g}. {remedy}, or use a sampling strategy."
+        f"{found or 'No loss was found'}: the states beyond these {len(visited):,} have "
+        f"probability {left_out:.2g}. {remedy}, or use a sampling strategy."
     )
     return Answer(
         indices=indices,
-        breakdowns=ledger.breakdowns(),
-        diagnostics={"states": len(ledger), "probability_left_out": left_out},
+        breakdowns=visited.breakdowns(),
+        diagnostics={"states": len(visited), "probability_left_out": left_out},
         warnings=(warning,) if gap > stop.cov else (),
         converged=gap <= stop.cov,
     )

@@ -32,7 +32,7 @@ def minimised(fit: Fit, *, floor: float, prior: float, iterations: int) -> Law:
 
 
 class _Moment:
-    """The objective. Each learned part has a row of steps: its parameters, shortage and share.
+    """The objective. Each failure mode has a row of steps: its parameters, shortage and share.
 
     The free steps are scaled so that the objective curves about equally along each.
     """

@@ -10,12 +10,12 @@ from relsim_framework.tilting import Law
 from relsim_gp_vm._minimising import minimised
 
 _PRIOR_SAMPLES = 20.0
-"""In the safe form, the cross-entropy fit holds each part back as this many samples would."""
+"""In the safe form, the cross-entropy fit weighs as much as this many pilot samples."""
 
 
 @frozen(kw_only=True)
 class GpVm(Learner):
-    """Learn the tilt with the least variance on a pilot run, for rare losses."""
+    """Learn the tilt with the least variance on a pilot run, for rare loss of load."""
 
     def prepare(self, problem: Problem) -> None:
         """Load the optimiser too."""

@@ -16,10 +16,16 @@ from relsim_framework import (
     Paths,
     Process,
     Simulable,
+    Streams,
 )
 from relsim_montecarlo._markov.chains import Chains
 
-__all__ = ["merge", "require_history", "simulate"]
+__all__ = ["draw_weather_years", "merge", "require_history", "simulate"]
+
+
+def draw_weather_years(streams: Streams, years: int, count: int) -> Ints:
+    """Draw the weather year of each of `count` samples, all `years` being equally likely."""
+    return streams.rng("weather year").integers(0, years, count)
 
 
 def require_history(process: Process) -> None:

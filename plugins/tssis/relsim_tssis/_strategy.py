@@ -38,7 +38,7 @@ class Tssis(StrategyPlugin):
     needs = (Chronological, Tiltable)
 
     form: Literal["safe", "plain"] = option(
-        "safe", "Follow the second stage by a search for starved ways to fail, or do not."
+        "safe", "Follow the second stage by a search for undersampled failure modes, or do not."
     )
     n: int = option(3, "Iterations of the first stage; the last asks for n outages.", ge=0, le=50)
     n1: int | None = option(None, "Paths in each of them; by default 20 n^2 K.", ge=1, le=1e7)

@@ -53,7 +53,7 @@ class DangerousEvents:
     time_h: float
     """The time within the series at which they are judged."""
     laws: tuple[Law, ...] = field(repr=False)
-    """The nominal law, and each that the climb went on to."""
+    """The nominal law, and that of each cross-entropy iteration."""
     loss_shares: tuple[float, ...]
     """Of the samples from each law."""
     evaluations: int

@@ -1,7 +1,7 @@
 """Paths weighted instant by instant, by the steady-state ratio (Bjerkebaek, equation 6.1).
 
-Only the law of the state at each time matters to LOLE, EENS and LOLF. So a path is stitched from
-short independent stretches, each from one part of the mixture: one path then visits them all.
+Only the law of the state at each time matters to LOLE, EENS and LOLF. So a path is joined from
+short independent segments, each from one mixture component: one path then visits them all.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,10 +31,10 @@ from relsim_montecarlo._markov.chains import Jumps, Tilt
 from relsim_montecarlo._samplers.sequential import Histories
 from relsim_montecarlo._samplers.snapshot import Snapshots
 from relsim_montecarlo._samplers.variables import Variables
-from relsim_montecarlo.histories import held, simulate
+from relsim_montecarlo.histories import draw_weather_years, held, simulate
 
-_JUMPS_IN_STRETCH = 24
-_FEWEST_STRETCHES, _MOST_STRETCHES = 12, 100_000
+_JUMPS_IN_SEGMENT = 24
+_FEWEST_SEGMENTS, _MOST_SEGMENTS = 12, 100_000
 _OFFSET = (3 - 5**0.5) / 2
 """Irrational, so that no seam falls on a change of load, where a loss may truly begin."""
 
@@ -72,8 +72,8 @@ class SteadyPaths:
 
     def chunk(self, law: Law) -> int:
         """Return how many paths to draw at once."""
-        stretches, jumps = self._size(self._tilt(law)[0], law)
-        cells = 4 * jumps + stretches * (law.parameters.width + len(law.shares))
+        segments, jumps = self._size(self._tilt(law)[0], law)
+        cells = 4 * jumps + segments * (law.parameters.width + len(law.shares))
         return int(np.clip(CELLS / (cells + 1), 1, self.histories.chunk))
 
     def draw(
@@ -84,25 +84,30 @@ class SteadyPaths:
 
         chains, hours = self.chains, self.histories.horizon.hours
         tilt, speed = self._tilt(law)
-        stretches = self._size(tilt, law)[0]
-        length_h, total = hours / (stretches - _OFFSET), count * stretches
-        part = law.pick(streams.rng("part"), total)
-        jumps = chains.jump(streams.rng("chains"), total, length_h, tilt._replace(part=part))
-        factors = self.variables.factors(streams, law, part)
+        segments = self._size(tilt, law)[0]
+        length_h, total = hours / (segments - _OFFSET), count * segments
+        mixture_component = law.pick(streams.rng("part"), total)
+        jumps = chains.jump(
+            streams.rng("chains"),
+            total,
+            length_h,
+            tilt._replace(mixture_component=mixture_component),
+        )
+        factors = self.variables.factors(streams, law, mixture_component)
 
-        # The log of each part's share times its likelihood ratio, with all chains in state 0.
+        # Each mixture component's log share plus its log ratio, with all chains in state 0.
         idle = Jumps(np.zeros(total + 1, np.int64), np.zeros(0), np.zeros(0, np.int64))
         statistics = self.variables.statistics(idle, factors)
         base = law.log_parts(statistics) - self.variables.law.log_parts(statistics)
         ratio = np.log(_ratio(tilt.start, chains.start)).T.copy()
         shape = chains.chain, chains.first_state, speed.T.copy()
-        sample, time_h, state, weight, entry = kernels.stitch(
-            *jumps, *shape, ratio, base, stretches, length_h, float(hours)
+        sample, time_h, state, weight, entry = kernels.join_segments(
+            *jumps, *shape, ratio, base, segments, length_h, float(hours)
         )
         real = state >= 0
         offsets = np.searchsorted(sample[real], np.arange(count + 1))
-        year = streams.rng("weather year").integers(0, self.histories.years, count)
-        others = self._loads(factors, stretches, length_h)
+        year = draw_weather_years(streams, self.histories.years, count)
+        others = self._loads(factors, segments, length_h)
         others += self.histories.simulated(self.rest, streams, year)
         paths = self.histories.paths(Jumps(offsets, time_h[real], state[real]), others, year)
         return paths, partial(_weighted, _Weights(sample + 1j * time_h, weight, entry))
@@ -123,17 +128,17 @@ class SteadyPaths:
         return tilt._replace(rates=chains.rates * speed[:, chains.source]), speed
 
     def _size(self, tilt: Tilt, law: Law) -> tuple[int, float]:
-        """Return the number of stretches in a path, and about how many jumps."""
+        """Return the number of segments in a path, and about how many jumps."""
         hours = self.histories.horizon.hours
         jumps = float(law.shares @ self.chains.expected(hours, tilt.start, tilt.rates))
-        return int(np.clip(jumps / _JUMPS_IN_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES)), jumps
+        return int(np.clip(jumps / _JUMPS_IN_SEGMENT, _FEWEST_SEGMENTS, _MOST_SEGMENTS)), jumps
 
-    def _loads(self, factors: Sequence[Floats], stretches: int, length_h: float) -> list[Events]:
+    def _loads(self, factors: Sequence[Floats], segments: int, length_h: float) -> list[Events]:
         loads = []
         for normal, factor in zip(self.histories.normals, factors, strict=True):
             events = held(normal.columns, factor)
-            sample, stretch = np.divmod(events.sample, stretches)
-            loads.append(evolve(events, sample=sample, time_h=stretch * length_h))
+            sample, segment = np.divmod(events.sample, segments)
+            loads.append(evolve(events, sample=sample, time_h=segment * length_h))
         return loads
 
 

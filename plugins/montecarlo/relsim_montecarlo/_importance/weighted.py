@@ -20,7 +20,7 @@ from relsim_montecarlo._samplers.sequential import Histories
 
 Ratio: TypeAlias = Literal["auto", "trajectory", "steady-state"]
 RATIO_HELP = "How paths are weighted. 'auto' takes the steady-state ratio wherever it is valid."
-_PARTS_SHOWN = 12
+_MIXTURE_COMPONENTS_SHOWN = 12
 
 
 def steady_paths(problem: Problem, ratio: Ratio) -> SteadyPaths | None:
@@ -76,12 +76,12 @@ class WeightedPlan(Plan):
         return tally
 
     def review(self, problem: Problem, tally: Tally) -> Answer:
-        """Describe the proposal: its average by component, and its largest parts."""
+        """Describe the proposal: its average by component, and its largest mixture components."""
         law, nominal = self.law, self._nominal(problem)
         average = law.with_values(law.shares @ law.values).describe(nominal)[0]["tilts"]
         diagnostics = {**self.diagnostics, "proposal": average}
         if len(law.shares) > 1:
-            top = np.argsort(-law.shares, kind="stable")[:_PARTS_SHOWN]
+            top = np.argsort(-law.shares, kind="stable")[:_MIXTURE_COMPONENTS_SHOWN]
             largest = Law(law.parameters, law.values[top], law.shares[top])
             diagnostics |= {"parts": len(law.shares), "largest_parts": largest.describe(nominal)}
         return Answer(diagnostics=diagnostics, warnings=self.warnings)
@@ -96,7 +96,7 @@ class SteadyPlan(WeightedPlan):
 
     @property
     def min_samples(self) -> int:
-        """Each path is already a mean over many independent stretches."""
+        """Each path is already a mean over many independent segments."""
         return 0
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:

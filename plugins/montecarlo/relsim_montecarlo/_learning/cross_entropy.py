@@ -11,8 +11,8 @@ from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.pilot import Pilot
 
 
-class Climb(NamedTuple):
-    """Where a climb ended."""
+class LevelsReached(NamedTuple):
+    """Where the iteration ended."""
 
     law: Law
     levels: list[float]
@@ -21,7 +21,7 @@ class Climb(NamedTuple):
     """Those of the last round, if they were enough."""
 
 
-def climb(
+def multilevel_ce(
     pilot: Pilot,
     law: Law,
     update: Callable[[Law, Evidence], Law],
@@ -30,7 +30,7 @@ def climb(
     elite: float,
     rounds: int,
     patience: int,
-) -> Climb:
+) -> LevelsReached:
     """Raise the level of stress, round by round, until the elite are all losses.
 
     Give up after `patience` rounds in a row that reach no higher than an earlier one.
@@ -38,8 +38,8 @@ def climb(
     levels: list[float] = []
     graded = isinstance(pilot.problem.evaluator, Graded)
     for _ in range(rounds):
-        lots = [lot[1:] for lot in pilot.lots(law, count, stress=graded)]  # step 3
-        statistics, log_weight, cost, stress = map(np.concatenate, zip(*lots, strict=True))
+        batches = [batch[1:] for batch in pilot.batches(law, count, stress=graded)]  # step 3
+        statistics, log_weight, cost, stress = map(np.concatenate, zip(*batches, strict=True))
         real, wanted = log_weight > -np.inf, max(1, int(elite * len(cost)))
         losses = real & (cost > 0)
         if arrived := losses.sum() >= wanted:
@@ -54,10 +54,10 @@ def climb(
         chosen = Evidence.of(pilot.nominal, statistics[rows], scaled, cost[rows])
         law = update(law, chosen)  # step 6
         if arrived:
-            return Climb(law, levels, chosen)
-        if len(levels) - 1 - np.argmax(levels) >= patience or pilot.spent:
+            return LevelsReached(law, levels, chosen)
+        if len(levels) - 1 - np.argmax(levels) >= patience or pilot.exhausted:
             break
-    return Climb(law, levels, None)
+    return LevelsReached(law, levels, None)
 
 
 def _elite(stress: Floats, wanted: int) -> Bools:

@@ -54,12 +54,12 @@ class Evidence:
         return 1 / float(np.square(self.importance).sum()) if len(self) else 0.0
 
     def totals(self, weight: Floats) -> tuple[Floats, Floats]:
-        """Return what `Law.fitted` and `Law.score` take, given a `weight`, (samples, parts)."""
+        """Return what `Law.fitted` and `Law.score` take, given a `weight`, (samples, laws)."""
         mass = weight.sum(axis=0)
         return (self.changes.T @ weight).T + np.outer(mass, self.centre), mass
 
     def explained(self, law: Law) -> tuple[Floats, Floats]:
-        """Return each sample's log likelihood under `law`, and each part's share in that."""
+        """Return each sample's log likelihood under `law`, and each mixture component's share."""
         slopes, constants = law.linear
         joint = self.changes @ slopes
         joint += self.centre @ slopes + constants
@@ -73,7 +73,7 @@ class Evidence:
     def second_moment(self, law: Law) -> tuple[float, Floats]:
         """Estimate the log of 1 plus the relative variance that one sample of `law` would have.
 
-        Also return the share of that moment which falls to each sample and part.
+        Also return the share of that moment which falls to each sample and mixture component.
         """
         log_likelihood, parts = self.explained(law)
         first = self.log_weight + np.log(self.cost)

@@ -6,14 +6,14 @@ import numpy as np
 
 from relsim_framework import Bools, Floats, Problem
 from relsim_framework.tilting import Law
-from relsim_montecarlo._learning.neighbourhoods import Places
+from relsim_montecarlo._learning.neighbourhoods import Neighbourhoods
 
 _DIVERGENCES = np.array([0, 0.5, 1.5, 3, 5, 8, 12, 18, 26, 38, 55, 80])
-"""Of the rungs from the nominal law. The usual samples of each have a chance near exp(-that)."""
+"""Of the tilts from the nominal law. The usual samples of each have a chance near exp(-that)."""
 _FORCED = 0.9
 
 
-class Ladder:
+class ExponentialTilts:
     """The nominal law, tilted ever harder towards a shortage of supply, or towards any outage.
 
     The first tilts each outcome by exp(theta x the MW that it takes from the margin). That is
@@ -23,7 +23,7 @@ class Ladder:
     def __init__(self, problem: Problem, nominal: Law, rng: np.random.Generator) -> None:
         system, kinds = problem.system, nominal.parameters
         self.nominal, self.hours = nominal, problem.horizon.hours
-        self.places = Places(system, kinds, rng)
+        self.neighbourhoods = Neighbourhoods(system, kinds, rng)
         size_mw = np.zeros(system.columns.width)
         size_mw[system.columns.generators] = system.p_max_mw
         size_mw[system.columns.buses] = np.abs(system.p_peak_mw)
@@ -43,22 +43,26 @@ class Ladder:
         kept = (np.diff(divergence, prepend=-1) > 1e-4) & (divergence < 2 * _DIVERGENCES[-1])
         self.family, self.divergence = family.with_values(family.values[kept]), divergence[kept]
 
-    def rungs(self, divergences: Sequence[float] | Floats) -> Floats:
+    def at_divergence(self, divergences: Sequence[float] | Floats) -> Floats:
         """Return the values of the family's members at these divergences from the nominal law."""
         return self.family.values.take(
             np.searchsorted(self.divergence, divergences), 0, mode="clip"
         )
 
     def broad(self) -> Law:
-        """Mix all the rungs with laws in which any few components fail."""
-        rungs = np.unique(self.rungs(_DIVERGENCES), axis=0)
-        supply = self.nominal.with_values(rungs)
+        """Mix all the exponential tilts with laws in which any few components fail."""
+        values = np.unique(self.at_divergence(_DIVERGENCES), axis=0)
+        supply = self.nominal.with_values(values)
         return Law.mixture([supply, self.searching(20)], [1, 1])
 
-    def defensive(self, depth: float) -> Law:
+    def defensive(self, minus_log_probability: float) -> Law:
         """Return a law that bounds the weights, and reaches for unseen losses of that `depth`."""
-        supply = self.nominal.with_values(self.rungs(depth * np.array([0.3, 0.7, 1.1])))
-        return Law.mixture([self.nominal, supply, self.searching(depth)], [0.2, 0.3, 0.5])
+        supply = self.nominal.with_values(
+            self.at_divergence(minus_log_probability * np.array([0.3, 0.7, 1.1]))
+        )
+        return Law.mixture(
+            [self.nominal, supply, self.searching(minus_log_probability)], [0.2, 0.3, 0.5]
+        )
 
     def searching(self, divergence: float, places: int = 24) -> Law:
         """Mix laws in which a few components fail anywhere, or many in one of some `places`."""
@@ -68,10 +72,10 @@ class Ladder:
         values += [self._balanced(nominal, self.possible & ~network, 3)]
         if network.any():
             values += [self._balanced(nominal, network, count) for count in (many / 2, many, many)]
-            values += [self._balanced(self.rungs([divergence / 4, divergence]), network, 2)]
+            values += [self._balanced(self.at_divergence([divergence / 4, divergence]), network, 2)]
         laws = [self.nominal.with_values(np.vstack(values))]
         if network.any():
-            wanted = self.places.chances(places) * self.possible
+            wanted = self.neighbourhoods.chances(places) * self.possible
             laws.append(self.nominal.with_values(self._raised(nominal + 0 * wanted, wanted)))
         return Law.mixture(laws, [1] * len(laws)).floored(self.nominal)
 
@@ -133,4 +137,4 @@ class Ladder:
 
 def broadened(problem: Problem, nominal: Law) -> Law:
     """Return a mixture that reaches far in every direction. `nominal` is one of its parts."""
-    return Ladder(problem, nominal, np.random.default_rng(0)).broad()
+    return ExponentialTilts(problem, nominal, np.random.default_rng(0)).broad()

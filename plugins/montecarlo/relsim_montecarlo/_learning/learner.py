@@ -22,10 +22,10 @@ from relsim_framework import (
 )
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._importance.weighted import RATIO_HELP, Ratio, plan_of, steady_paths
-from relsim_montecarlo._learning.cross_entropy import climb
+from relsim_montecarlo._learning.cross_entropy import multilevel_ce
 from relsim_montecarlo._learning.evidence import Evidence
-from relsim_montecarlo._learning.exponential_tilts import Ladder
-from relsim_montecarlo._learning.failure_modes import Modes
+from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
+from relsim_montecarlo._learning.failure_modes import FailureModes
 from relsim_montecarlo._learning.pilot import Pilot
 from relsim_montecarlo._learning.screening import screened
 
@@ -34,7 +34,7 @@ PLAIN_WARNING = (
     'miss some, and give a low estimate with a small error. Check it against form = "safe".'
 )
 _UNSETTLED = (
-    "The pilot ended before it had settled on the ways in which the system fails, so the estimate "
+    "The pilot ended before it had settled on the failure modes of the system, so the estimate "
     "may be too low. Raise strategy.pilot, strategy.rounds or any stop.max_seconds."
 )
 
@@ -60,12 +60,14 @@ class Learner(StrategyPlugin):
     prefers = (Instantaneous,)
 
     form: Literal["safe", "plain"] = option(
-        "safe", "A screened mixture over the ways to fail, or the paper's single product law."
+        "safe", "A screened mixture over the failure modes, or the paper's single product law."
     )
     pilot: int | None = option(
         None, "Samples in a round of the pilot; by default 200 to 4,000, by size.", ge=10, le=1e6
     )
-    rounds: int = option(30, "The most rounds of climbing, and of searching.", ge=1, le=1000)
+    rounds: int = option(
+        30, "The most rounds of cross-entropy, and of the search for cut sets.", ge=1, le=1000
+    )
     elite: float = option(0.1, "The share of a round that sets the next level.", gt=0, lt=1)
     defensive: float | None = option(
         None, "The share of broad samples; by default 0.1, or 0 in the plain form.", ge=0, lt=1
@@ -80,7 +82,7 @@ class Learner(StrategyPlugin):
         return nominal
 
     def step(self, old: Law, fitted: Law) -> Law:
-        """Return the law of the next round of the climb."""
+        """Return the law of the next cross-entropy iteration."""
         return fitted
 
     def last(self, fit: Fit) -> Law:
@@ -100,11 +102,13 @@ class Learner(StrategyPlugin):
             start = self.first(problem, sampler.law)
         pilot = Pilot(problem, sampler, streams, problem.study.stop.basis)
         count = self.pilot or int(np.clip(25 * len(sampler.law.parameters.by_id), 200, 4000))
-        ladder = Ladder(problem, sampler.law, streams.rng("places"))
+        tilts = ExponentialTilts(problem, sampler.law, streams.rng("places"))
         method = self._safe if self.form == "safe" else self._plain
-        fit, levels, settled = method(pilot, ladder, start, count)
+        fit, levels, settled = method(pilot, tilts, start, count)
         share = 0.1 * (self.form == "safe") if self.defensive is None else self.defensive
-        law = Law.mixture([fit.law, ladder.defensive(pilot.depth)], [1 - share, share])
+        law = Law.mixture(
+            [fit.law, tilts.defensive(pilot.minus_log_probability)], [1 - share, share]
+        )
         law = self.last(fit._replace(law=law))
         diagnostics = {"pilot_samples": pilot.samples, "levels": levels}
         warnings = [_UNSETTLED] * (not settled) + _untilted(problem, sampler.law)
@@ -112,7 +116,7 @@ class Learner(StrategyPlugin):
         return plan_of(problem, law, steady, diagnostics, tuple(warnings))
 
     def _plain(
-        self, pilot: Pilot, ladder: Ladder, start: Law, count: int
+        self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int
     ) -> tuple[Fit, list[float], bool]:
         nominal = pilot.nominal
 
@@ -121,36 +125,36 @@ class Learner(StrategyPlugin):
             return self.step(old, fitted).floored(nominal, self.floor)
 
         limits = {"count": count, "rounds": self.rounds, "patience": self.rounds}
-        law, levels, losses = climb(pilot, start, update, elite=self.elite, **limits)
+        law, levels, losses = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
         if losses is None:
             remedy = 'Set strategy.form = "safe", or raise strategy.pilot or strategy.rounds'
             _give_up(pilot, "could not climb to losses", levels, remedy)
         return Fit(law, np.ones(law.values.shape, bool), losses, nominal), levels, True
 
     def _safe(
-        self, pilot: Pilot, ladder: Ladder, start: Law, count: int
+        self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int
     ) -> tuple[Fit, list[float], bool]:
         def update(old: Law, elite: Evidence) -> Law:
-            return self.step(old, screened(ladder, elite, elite.importance[:, None], [()])[0])
+            return self.step(old, screened(tilts, elite, elite.importance[:, None], [()])[0])
 
         law, levels = start, list[float]()
         pilot.run(start, count // 2)
         if not pilot.evidence or pilot.evidence.effective_size < 20:
             limits = {"count": count // 2, "rounds": self.rounds, "patience": 2}
-            law, levels, _ = climb(pilot, start, update, elite=self.elite, **limits)
-            pilot.run(ladder.broad(), count)
+            law, levels, _ = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
+            pilot.run(tilts.broad(), count)
         if not pilot.evidence:
-            pilot.run(ladder.broad(), 4 * count)
+            pilot.run(tilts.broad(), 4 * count)
         if not pilot.evidence:
             remedy = (
                 "Check that the system can fail at all: its failure data, system.load_scale and "
                 "sampler.hours. If it can, raise strategy.pilot"
             )
             _give_up(pilot, "found no loss, even with many components out,", levels, remedy)
-        modes = Modes(pilot, ladder, law, count)
+        modes = FailureModes(pilot, tilts, law, count)
         settled = modes.grow(self.rounds)
         return (
-            Fit(modes.law, modes.free, pilot.evidence, pilot.nominal, ladder.step),
+            Fit(modes.law, modes.free, pilot.evidence, pilot.nominal, tilts.step),
             levels,
             settled,
         )

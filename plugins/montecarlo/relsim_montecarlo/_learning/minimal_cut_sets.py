@@ -4,29 +4,29 @@ import numpy as np
 from attrs import evolve
 
 from relsim_framework import Bools, Ints, Problem, Samples, States
-from relsim_montecarlo._learning.exponential_tilts import Ladder
+from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 
 _FEW_UNITS = 10
 """A cut names its units only if at most this many were out."""
 
 
-def cuts_of(
-    problem: Problem, ladder: Ladder, samples: Samples, happened: Bools
+def minimal_cut_sets(
+    problem: Problem, tilts: ExponentialTilts, samples: Samples, happened: Bools
 ) -> list[tuple[int, ...]]:
     """Restore all the outages that each sample's loss can do without, the least likely first.
 
     `happened`, (samples, parameters), marks the outages. What is left of them is returned, as
-    positions among the parameters. A shortage of many units is left to the ladder's tilt.
+    positions among the parameters. A shortage of many units is left to the exponential tilt.
     """
     rows, states = _worst_states(problem, samples)
-    outages = np.flatnonzero(ladder.possible)
-    outages = outages[np.argsort(ladder.chances(ladder.nominal.values[0])[outages], kind="stable")]
-    trial = _Trial(problem, ladder, states, outages)
+    outages = np.flatnonzero(tilts.possible)
+    outages = outages[np.argsort(tilts.chances(tilts.nominal.values[0])[outages], kind="stable")]
+    trial = _Trial(problem, tilts, states, outages)
     happened = happened[rows][:, outages]
     down = happened & (trial.touching(states.values < 1) > 0)
     kept = np.zeros((len(rows), trial.variable.max(initial=0) + 1), bool)
     kept[np.nonzero(down)[0], trial.variable[np.nonzero(down)[1]]] = True
-    network = np.isin(np.arange(kept.shape[1]), trial.variable[ladder.network[outages]])
+    network = np.isin(np.arange(kept.shape[1]), trial.variable[tilts.network[outages]])
 
     trial.reduce(kept, kept & network)
     units = kept & ~network
@@ -34,7 +34,7 @@ def cuts_of(
     trial.reduce(kept, units & few)
     kept &= network | few
     left = happened & kept[:, trial.variable]
-    left = np.vstack([left, left & ladder.network[outages]])
+    left = np.vstack([left, left & tilts.network[outages]])
     distinct = {row.tobytes(): row for row in left[left.any(axis=1)]}
     return [tuple(sorted(outages[distinct[key]].tolist())) for key in sorted(distinct)]
 
@@ -56,14 +56,16 @@ def _worst_states(problem: Problem, samples: Samples) -> tuple[Ints, States]:
 class _Trial:
     """Evaluates states with only some of their variables' outages left in place."""
 
-    def __init__(self, problem: Problem, ladder: Ladder, states: States, outages: Ints) -> None:
+    def __init__(
+        self, problem: Problem, tilts: ExponentialTilts, states: States, outages: Ints
+    ) -> None:
         from scipy.sparse import csr_array
 
         self.problem, self.states = problem, states
-        _, first, place = np.unique(ladder.variable[outages], True, True)
+        _, first, place = np.unique(tilts.variable[outages], True, True)
         self.variable = np.argsort(np.argsort(first))[place]
         """(outages,) their variables, numbered in the same order of rising chance."""
-        columns = [ladder.nominal.parameters.each[at].columns for at in outages[np.sort(first)]]
+        columns = [tilts.nominal.parameters.each[at].columns for at in outages[np.sort(first)]]
         ends = np.cumsum([0, *map(len, columns)])
         flat = [column for each in columns for column in each]
         shape = len(columns), problem.system.columns.width

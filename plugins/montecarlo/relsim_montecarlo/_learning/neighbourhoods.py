@@ -13,7 +13,7 @@ _REACHES = 0, 1, 1, 2
 _BRANCHES_OUT = 2.0
 
 
-class Places:
+class Neighbourhoods:
     """Chooses neighbourhoods at random, and the chances of the outages that lie in them."""
 
     def __init__(self, system: System, kinds: Parameters, rng: np.random.Generator) -> None:

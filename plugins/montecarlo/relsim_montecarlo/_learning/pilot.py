@@ -15,7 +15,7 @@ _ROUND_EVALUATIONS, _ALL_EVALUATIONS = 2_000_000, 30_000_000
 """Only long paths reach these: the first cuts a round short, and the second the pilot."""
 
 
-class Lot(NamedTuple):
+class PilotBatch(NamedTuple):
     """Samples that were drawn together."""
 
     samples: Samples
@@ -39,7 +39,7 @@ class Pilot:
         self._evaluations = problem.counts["evaluations"] + _ALL_EVALUATIONS
 
     @property
-    def spent(self) -> bool:
+    def exhausted(self) -> bool:
         """Whether it has used up its evaluations, or half of any time limit."""
         late = time.perf_counter() > self._deadline
         return late or self.problem.counts["evaluations"] > self._evaluations
@@ -50,27 +50,27 @@ class Pilot:
         return sum(count for _, count in self.rounds)
 
     @property
-    def depth(self) -> float:
+    def minus_log_probability(self) -> float:
         """How rare a loss is: minus the log of the chance that a nominal sample has one."""
         return max(0.0, -np.logaddexp.reduce(self.evidence.log_weight)) if self.evidence else 0.0
 
     def run(self, law: Law, count: int) -> None:
         """Draw a round for its losses alone."""
-        for _ in self.lots(law, count):
+        for _ in self.batches(law, count):
             pass
 
-    def lots(self, law: Law, count: int, *, stress: bool = False) -> Iterator[Lot]:
-        """Draw a round, lot by lot. Its losses are remembered once it has been run through."""
+    def batches(self, law: Law, count: int, *, stress: bool = False) -> Iterator[PilotBatch]:
+        """Draw a round, in batches. Its losses are remembered once it has been run through."""
         streams, counts = self.streams.child("round", len(self.rounds)), self.problem.counts
         found, drawn, before = [], 0, counts["evaluations"]
         while drawn < count and counts["evaluations"] - before < _ROUND_EVALUATIONS:
             size = min(self.sampler.chunk, count - drawn, 100 + 20 * drawn)
             samples, statistics, log_weight = self.sampler.draw_tilted(streams, size, law)
-            lot = Lot(samples, statistics, log_weight, *self._costs(samples, stress))
-            rows = (lot.cost > 0) & (log_weight > -np.inf)
-            found.append((statistics[rows], log_weight[rows], lot.cost[rows]))
+            batch = PilotBatch(samples, statistics, log_weight, *self._costs(samples, stress))
+            rows = (batch.cost > 0) & (log_weight > -np.inf)
+            found.append((statistics[rows], log_weight[rows], batch.cost[rows]))
             drawn += size
-            yield lot
+            yield batch
         self._remember(law, drawn, *map(np.concatenate, zip(*found, strict=True)))
 
     def _costs(self, samples: Samples, stress: bool) -> tuple[Floats, Floats]:

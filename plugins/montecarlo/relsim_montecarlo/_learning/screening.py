@@ -7,36 +7,40 @@ import numpy as np
 from relsim_framework import Bools, Floats, Ints
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.evidence import Evidence
-from relsim_montecarlo._learning.exponential_tilts import Ladder
+from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 
 
 def screened(
-    ladder: Ladder, evidence: Evidence, weight: Floats, cuts: Sequence[Sequence[int]]
+    tilts: ExponentialTilts, evidence: Evidence, weight: Floats, cuts: Sequence[Sequence[int]]
 ) -> tuple[Law, Bools]:
     """Fit a part to each column of `weight`. Also return which parameters stood out.
 
-    A part starts as the best member of the ladder's family, with the outages of its cut forced.
+    A part starts as the best exponential tilt, with the outages of its cut forced.
     Each parameter then moves to its own estimate as far as that lies beyond its noise.
     """
     weight = weight / weight.sum(axis=0)
     totals, mass = evidence.totals(weight)
-    centre = ladder.nominal.with_values(ladder.forcing(_best_rung(ladder, totals, cuts), cuts))
+    centre = tilts.nominal.with_values(
+        tilts.forcing(_best_exponential_tilt(tilts, totals, cuts), cuts)
+    )
     change = centre.fitted(totals, mass).values - centre.values
     noise = _variance(centre, change, totals, *evidence.totals(weight**2))
-    threshold = 1 + 1.5 * np.log(len(ladder.nominal.parameters) + 1)
+    threshold = 1 + 1.5 * np.log(len(tilts.nominal.parameters) + 1)
     kept = 1 - (threshold * noise / np.maximum(change**2, 1e-100)) ** 2
-    law = centre.with_values(centre.values + change * kept.clip(0)).floored(ladder.nominal)
-    return law.with_values(ladder.forcing(law.values, cuts)).floored(ladder.nominal), kept > 0
+    law = centre.with_values(centre.values + change * kept.clip(0)).floored(tilts.nominal)
+    return law.with_values(tilts.forcing(law.values, cuts)).floored(tilts.nominal), kept > 0
 
 
-def _best_rung(ladder: Ladder, totals: Floats, cuts: Sequence[Sequence[int]]) -> Floats:
+def _best_exponential_tilt(
+    tilts: ExponentialTilts, totals: Floats, cuts: Sequence[Sequence[int]]
+) -> Floats:
     """Maximise the likelihood over the family, leaving out the variables of each part's cut."""
-    owner = np.append(ladder.variable, ladder.variable[ladder.nominal.parameters.rates])
+    owner = np.append(tilts.variable, tilts.variable[tilts.nominal.parameters.rates])
     free = np.ones((len(cuts), len(owner)), bool)
     for row, cut in zip(free, cuts, strict=True):
-        row[ladder.variable[list(cut)]] = False
-    best: Ints = ladder.family.log_parts(totals * free[:, owner]).argmax(axis=1)
-    return ladder.family.values[best]
+        row[tilts.variable[list(cut)]] = False
+    best: Ints = tilts.family.log_parts(totals * free[:, owner]).argmax(axis=1)
+    return tilts.family.values[best]
 
 
 def _variance(

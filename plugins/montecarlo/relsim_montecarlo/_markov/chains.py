@@ -25,7 +25,7 @@ class Jumps(NamedTuple):
 class Tilt(NamedTuple):
     """Other laws for the chains, one in each row, and the row that each sample follows."""
 
-    part: Ints
+    mixture_component: Ints
     start: Floats
     rates: Floats
 
@@ -57,7 +57,7 @@ class Chains:
         self._silent[self.first_state[:-1]] = [(c.levels[0] == 1).all() for c in chains]
 
     def leaving(self, rates: Floats) -> Floats:
-        """Return the rate of leaving each state, (parts, states)."""
+        """Return the rate of leaving each state, (mixture components, states)."""
         leaving = np.zeros((len(rates), len(self.start)))
         np.add.at(leaving.T, self.source, rates.T)
         return leaving
@@ -92,10 +92,10 @@ class Chains:
 
         tilt = tilt or Tilt(np.zeros(count, np.int64), self.start[None], self.rates[None])
         rates = np.ascontiguousarray(tilt.rates)
-        law: Any = tilt.part, tilt.start, rates, self.leaving(rates)
+        law: Any = tilt.mixture_component, tilt.start, rates, self.leaving(rates)
         keys = rng.integers(0, 1 << 64, count, np.uint64), self.keys
         shape = self.first_state, self.first_edge, self.target, self._silent
-        each = np.bincount(tilt.part, minlength=len(tilt.start))
+        each = np.bincount(tilt.mixture_component, minlength=len(tilt.start))
         room = int(each @ (1.1 * self.expected(hours, tilt.start, tilt.rates) + 0.5)) + 256
         while True:
             offsets, state = np.empty(count + 1, np.int64), np.empty(room, np.int64)

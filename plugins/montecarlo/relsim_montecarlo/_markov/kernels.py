@@ -46,10 +46,10 @@ def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints)
 
 
 @njit(cache=True)
-def _stirring(
+def _chances_of_activity(
     first_state: Ints, silent: Ints, start: Floats, leaving: Floats, hours: float
 ) -> Floats:
-    """Bound each chain's chance of starting elsewhere, and of jumping, (parts, 2, chains)."""
+    """Bound each chain's chance of starting elsewhere, and of jumping, (laws, 2, chains)."""
     chances = np.zeros((len(start), 2, len(first_state) - 1))
     for law in range(len(start)):
         for chain, first in enumerate(first_state[:-1]):
@@ -61,7 +61,9 @@ def _stirring(
 
 
 @njit(cache=True)
-def _stirred(key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints) -> None:
+def _mark_active(
+    key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints
+) -> None:
     """Mark the chains that `may` do anything. With no branches, these loops are vectorised."""
     for chain in range(len(may)):
         may[chain] = _uniform(_mix(key ^ chain_keys[chain])) < chances[0, chain]
@@ -78,7 +80,7 @@ def jump(
     first_edge: Ints,
     target: Ints,
     silent: Ints,
-    part: Ints,
+    mixture_component: Ints,
     start: Floats,
     rates: Floats,
     leaving: Floats,
@@ -89,16 +91,16 @@ def jump(
 ) -> bool:
     """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted.
 
-    Each sample follows the row of `start`, `rates` and `leaving` that `part` gives it.
+    Each sample follows the row of `start`, `rates` and `leaving` of its `mixture_component`.
     """
     room = len(time_h)
     times, states = np.empty(room), np.empty(room, np.int64)
     order, buckets = np.empty(room, np.int64), np.empty(room + 2, np.int64)
-    chances = _stirring(first_state, silent, start, leaving, hours)
+    chances = _chances_of_activity(first_state, silent, start, leaving, hours)
     offsets[0], may = 0, np.empty(len(chain_keys), np.int64)
     for sample in range(len(sample_keys)):
-        count, done, law = 0, offsets[sample], part[sample]
-        _stirred(sample_keys[sample], chain_keys, chances[law], hours, may)
+        count, done, law = 0, offsets[sample], mixture_component[sample]
+        _mark_active(sample_keys[sample], chain_keys, chances[law], hours, may)
         for chain in range(len(chain_keys)):
             if not may[chain]:
                 continue
@@ -190,7 +192,7 @@ def count_jumps(
 
 
 @njit(cache=True, error_model="numpy")
-def stitch(
+def join_segments(
     offsets: Ints,
     time_h: Floats,
     state: Ints,
@@ -199,11 +201,11 @@ def stitch(
     speed: Floats,
     ratio: Floats,
     base: Floats,
-    stretches: int,
+    segments: int,
     length_h: float,
     hours: float,
 ) -> tuple[Ints, Floats, Ints, Floats, Floats]:
-    """Lay every `stretches` short paths end to end, and weight them by the steady-state ratio.
+    """Lay every `segments` short paths end to end, and weight them by the steady-state ratio.
 
     Return rows of path, time, state entered (-1 marks a seam), the weight from then on, and the
     weight of the jump itself: its nominal frequency over its tilted one.
@@ -212,30 +214,32 @@ def stitch(
     paths, states = np.empty(room, np.int64), np.empty(room, np.int64)
     times, weights, entries = np.empty(room), np.ones(room), np.zeros(room)
     now, logs, density = first_state[:-1].copy(), np.empty(parts), np.empty(parts)
-    for stretch in range(len(base)):
-        path, begin = stretch // stretches, stretch % stretches * length_h
-        for event in range(offsets[max(stretch - 1, 0)], offsets[stretch]):
+    for segment in range(len(base)):
+        path, begin = segment // segments, segment % segments * length_h
+        for event in range(offsets[max(segment - 1, 0)], offsets[segment]):
             each = chain[state[event]]
             if now[each] != first_state[each] and begin > 0:
                 paths[row], times[row], states[row] = path, begin, first_state[each]
                 row += 1
             now[each] = first_state[each]
-        for event in range(offsets[stretch] - 1, offsets[stretch + 1]):
+        for event in range(offsets[segment] - 1, offsets[segment + 1]):
             new, old, after = -1, -1, 0.0
-            if event >= offsets[stretch]:
+            if event >= offsets[segment]:
                 new, after = state[event], time_h[event]
                 if begin + after >= hours:
                     break
                 old, now[chain[new]] = now[chain[new]], new
             flux, total = 0.0, 0.0
-            for part in range(parts):
+            for mixture_component in range(parts):
                 if new < 0:
-                    logs[part] = base[stretch, part]
+                    logs[mixture_component] = base[segment, mixture_component]
                 else:
-                    flux += density[part] * speed[old, part]
-                    logs[part] += ratio[new, part] - ratio[old, part]
-                density[part] = np.exp(logs[part])
-                total += density[part]
+                    flux += density[mixture_component] * speed[old, mixture_component]
+                    logs[mixture_component] += (
+                        ratio[new, mixture_component] - ratio[old, mixture_component]
+                    )
+                density[mixture_component] = np.exp(logs[mixture_component])
+                total += density[mixture_component]
             paths[row], times[row], states[row], weights[row] = path, begin + after, new, 1 / total
             entries[row] = 1 / flux if after > 0 else 0.0
             row += 1

@@ -24,7 +24,13 @@ from relsim_framework import (
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._markov.chains import Chains, Jumps
 from relsim_montecarlo._samplers.variables import Variables
-from relsim_montecarlo.histories import held, interleaved, require_history, simulate
+from relsim_montecarlo.histories import (
+    draw_weather_years,
+    held,
+    interleaved,
+    require_history,
+    simulate,
+)
 
 _EVENTS = CELLS // 4
 _PROBE = 8
@@ -74,15 +80,15 @@ class Histories:
 
     def draw(self, streams: Streams, count: int) -> Paths:
         """Draw paths from the nominal law."""
-        year = streams.rng("weather year").integers(0, self.years, count)
+        year = draw_weather_years(streams, self.years, count)
         jumps = self.chains.jump(streams.rng("chains"), count, self.horizon.hours)
         return self.paths(jumps, self.simulated(self.others, streams, year), year)
 
     def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[Paths, Floats, Floats]:
         """Draw paths from `law`, with their statistics and log weights."""
-        year = streams.rng("weather year").integers(0, self.years, count)
-        part = law.pick(streams.rng("part"), count)
-        jumps, factors, statistics = self.variables.draw(streams, law, part)
+        year = draw_weather_years(streams, self.years, count)
+        mixture_component = law.pick(streams.rng("part"), count)
+        jumps, factors, statistics = self.variables.draw(streams, law, mixture_component)
         loads = [held(n.columns, factor) for n, factor in zip(self.normals, factors, strict=True)]
         rest = [p for p in self.others if not isinstance(p, Normal)]
         paths = self.paths(jumps, loads + self.simulated(rest, streams, year), year)

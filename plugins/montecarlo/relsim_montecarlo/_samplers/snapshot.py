@@ -26,7 +26,7 @@ from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._markov.chains import Chains, Jumps
 from relsim_montecarlo._samplers.times import LoadClasses
 from relsim_montecarlo._samplers.variables import Variables
-from relsim_montecarlo.histories import gaussian
+from relsim_montecarlo.histories import draw_weather_years, gaussian
 
 
 @frozen(kw_only=True)
@@ -80,7 +80,7 @@ class Snapshots:
 
     def draw(self, streams: Streams, count: int) -> States:
         """Draw states from the nominal law."""
-        year = streams.rng("weather year").integers(0, self.system.timeline.years, count)
+        year = draw_weather_years(streams, self.system.timeline.years, count)
         time_h = streams.rng("time").uniform(0, self.hours, count)
         jumps = self.chains.jump(streams.rng("chains"), count, 0.0)
         factors = [gaussian(n, streams.rng(f"process {n.id}"), count) for n in self.normals]
@@ -88,9 +88,9 @@ class Snapshots:
 
     def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[States, Floats, Floats]:
         """Draw states from `law`, with their statistics and log weights."""
-        part = law.pick(streams.rng("part"), count)
-        jumps, factors, statistics = self.variables.draw(streams, law, part)
-        year, time_h = self.classes.draw(streams.rng("time"), law, part, statistics)
+        mixture_component = law.pick(streams.rng("part"), count)
+        jumps, factors, statistics = self.variables.draw(streams, law, mixture_component)
+        year, time_h = self.classes.draw(streams.rng("time"), law, mixture_component, statistics)
         states = self._states(streams, year, time_h, jumps, factors)
         return states, statistics, self.law.log_ratio(law, statistics)
 

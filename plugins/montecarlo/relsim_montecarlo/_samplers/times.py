@@ -42,15 +42,15 @@ class LoadClasses:
         """The chance of each class, or nothing if the load never changes."""
 
     def draw(
-        self, rng: np.random.Generator, law: Law, part: Ints, statistics: Floats
+        self, rng: np.random.Generator, law: Law, mixture_component: Ints, statistics: Floats
     ) -> tuple[Ints, Floats]:
         """Draw weather years and times by the leading parameters of `law`; note their classes."""
-        classes, drawn = len(self.parameters), np.zeros(len(part), np.int64)
+        classes, drawn = len(self.parameters), np.zeros(len(mixture_component), np.int64)
         if classes:
-            below = np.cumsum(law.values[:, : classes - 1], axis=1)[part]
-            drawn = (rng.random((len(part), 1)) >= below).sum(axis=1)
-            statistics[np.arange(len(part)), drawn] = 1
+            below = np.cumsum(law.values[:, : classes - 1], axis=1)[mixture_component]
+            drawn = (rng.random((len(mixture_component), 1)) >= below).sum(axis=1)
+            statistics[np.arange(len(mixture_component)), drawn] = 1
         along_h = rng.uniform(self._bounds_h[drawn], self._bounds_h[drawn + 1])
-        stretch = np.searchsorted(self._edges_h[:-1], along_h, "right") - 1
-        time_h = self._begin_h[stretch] + (along_h - self._edges_h[stretch])
-        return self._year[stretch], np.minimum(time_h, self._last_h)
+        segment = np.searchsorted(self._edges_h[:-1], along_h, "right") - 1
+        time_h = self._begin_h[segment] + (along_h - self._edges_h[segment])
+        return self._year[segment], np.minimum(time_h, self._last_h)

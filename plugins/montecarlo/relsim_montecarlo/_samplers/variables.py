@@ -51,26 +51,39 @@ class Variables:
         if hours:
             self._idle[len(pairs) :] = hours * first[chains.source]
 
-    def tilt(self, law: Law, part: Ints) -> Tilt:
+    def tilt(self, law: Law, mixture_component: Ints) -> Tilt:
         """Return `law` as the chains' own arrays."""
         start = np.tile(self.chains.start, (len(law.shares), 1))
         start[:, self.drawn] = law.values[:, self.start_place[self.drawn]]
         own = np.tile(self.chains.rates, (len(law.shares), 1))
-        return Tilt(part, start, law.values[:, law.parameters.rates] if self.hours else own)
+        return Tilt(
+            mixture_component, start, law.values[:, law.parameters.rates] if self.hours else own
+        )
 
-    def factors(self, streams: Streams, law: Law, part: Ints) -> list[Floats]:
+    def factors(self, streams: Streams, law: Law, mixture_component: Ints) -> list[Floats]:
         """Draw the value of each Gaussian in each sample."""
         factors = []
         for normal in self.normals:
             places = law.parameters.by_id.get(normal.id)
-            tilted = None if places is None else law.values[:, places][part].T
-            factors.append(gaussian(normal, streams.rng(f"process {normal.id}"), len(part), tilted))
+            tilted = None if places is None else law.values[:, places][mixture_component].T
+            factors.append(
+                gaussian(
+                    normal, streams.rng(f"process {normal.id}"), len(mixture_component), tilted
+                )
+            )
         return factors
 
-    def draw(self, streams: Streams, law: Law, part: Ints) -> tuple[Jumps, list[Floats], Floats]:
-        """Draw a sample from each `part` of `law`: jumps, Gaussians and statistics."""
-        jumps = self.chains.jump(streams.rng("chains"), len(part), self.hours, self.tilt(law, part))
-        factors = self.factors(streams, law, part)
+    def draw(
+        self, streams: Streams, law: Law, mixture_component: Ints
+    ) -> tuple[Jumps, list[Floats], Floats]:
+        """Draw a sample from each `mixture_component` of `law`: jumps, Gaussians and statistics."""
+        jumps = self.chains.jump(
+            streams.rng("chains"),
+            len(mixture_component),
+            self.hours,
+            self.tilt(law, mixture_component),
+        )
+        factors = self.factors(streams, law, mixture_component)
         return jumps, factors, self.statistics(jumps, factors)
 
     def statistics(self, jumps: Jumps, factors: Sequence[Floats]) -> Floats:

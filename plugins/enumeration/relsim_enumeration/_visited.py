@@ -4,18 +4,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from relsim_enumeration._entries import entries
-from relsim_enumeration._space import Space
+from relsim_enumeration._frequency import loss_of_load_frequency
+from relsim_enumeration._state_space import StateSpace
 from relsim_framework import CELLS, Breakdown, Estimate, Floats, Ints, Problem, States
 
 _NAMED_ORDER = 3
 """Larger contingencies are lumped, as they are in a sampled result."""
 
 
-class Ledger:
+class VisitedStates:
     """Evaluates states at every distinct step. Each pair of sums is LOLE and then EENS."""
 
-    def __init__(self, problem: Problem, space: Space, possible: int) -> None:
+    def __init__(self, problem: Problem, space: StateSpace, possible: int) -> None:
         self._problem, self._space, self._possible = problem, space, possible
         buses = problem.system.buses
         self._areas = list(dict.fromkeys(bus.area for bus in buses))
@@ -30,20 +30,20 @@ class Ledger:
         return len(self._states)
 
     def visit(self, states: Ints) -> None:
-        """Evaluate more states, and add what they cost."""
+        """Evaluate more states, and add their load curtailment."""
         chances = self._space.chances(states)
         lost, sums = (
             np.zeros((len(states), len(self._space.rows)), bool),
             np.zeros((2, len(states))),
         )
-        lot = max(1, CELLS // self._problem.system.columns.width)
-        group = max(1, lot // lost.shape[1])
+        batch = max(1, CELLS // self._problem.system.columns.width)
+        group = max(1, batch // lost.shape[1])
         for first in range(0, len(states), group):
             values = self._space.values(states[first : first + group])
             hours = chances[first : first + group] @ self._space.hours
-            for start in range(0, hours.size, lot):
+            for start in range(0, hours.size, batch):
                 state, row = np.divmod(
-                    np.arange(start, min(start + lot, hours.size)), lost.shape[1]
+                    np.arange(start, min(start + batch, hours.size)), lost.shape[1]
                 )
                 loss, shed_mw = self._shed(States.of(values[state], self._space.rows[row]))
                 state, row = state[loss], row[loss]
@@ -65,10 +65,12 @@ class Ledger:
 
     def indices(self, *, frequency: bool = True) -> dict[str, Estimate]:
         """Return the indices of the visited states, bounded above as if the rest lost all load."""
-        hours, energy = self._slack()
+        hours, energy = self._unvisited_bounds()
         indices = _bounded(self._by_state.sum(axis=1), hours, energy.sum())
         if frequency:
-            found, unseen = entries(self._space, self._states, self._chances, self._lost)
+            found, unseen = loss_of_load_frequency(
+                self._space, self._states, self._chances, self._lost
+            )
             unseen += self.left_out @ self._space.instants.sum(axis=1)
             high = found + unseen * (len(self) < self._possible)
             indices["LOLF"] = Estimate.exact(found, (found, high))
@@ -76,7 +78,7 @@ class Ledger:
 
     def breakdowns(self) -> dict[str, Breakdown]:
         """Return LOLE and EENS by bus, area and contingency, as far as the study asks for them."""
-        (hours, energy), buses = self._slack(), self._problem.system.buses
+        (hours, energy), buses = self._unvisited_bounds(), self._problem.system.buses
         places = [
             _bounded(sums, hours * (most > 0), most)
             for sums, most in zip(self._by_place.T, self._with_areas(energy), strict=True)
@@ -101,7 +103,7 @@ class Ledger:
     def _with_areas(self, by_bus: Floats) -> Floats:
         return np.concatenate([by_bus, by_bus @ self._in_area], axis=-1)
 
-    def _slack(self) -> tuple[float, Floats]:
+    def _unvisited_bounds(self) -> tuple[float, Floats]:
         """Return the hours that were left out, and the most that each bus could lose in them."""
         hours = np.maximum(self.left_out @ self._space.hours, 0)
         return float(hours.sum()), hours @ self._space.highest_load_mw()

@@ -13,7 +13,7 @@ from relsim_framework import (
 )
 
 
-class Space:
+class StateSpace:
     """All the horizon's periods as one quadrature. `Period` says what its arrays mean."""
 
     def __init__(self, problem: Problem) -> None:

@@ -31,9 +31,9 @@ class Screen:
         self._bounds = net_mw, ahead_mw, float(net_mw.max()), -np.sort(-slopes, axis=1)
         self._width = columns.width
 
-    def suspects(self, paths: Paths) -> Iterator[Spells]:
-        """Yield the spells that may be losses, in at least one lot. Lots hold whole paths."""
-        from relsim_capacity._kernel import suspect_spells
+    def candidates(self, paths: Paths) -> Iterator[Spells]:
+        """Yield the spells that may be losses, in one or more batches of whole paths."""
+        from relsim_capacity._kernel import candidate_spells
 
         arrays = (
             np.ascontiguousarray(paths.offsets, np.int64),
@@ -48,7 +48,7 @@ class Screen:
             sample, step = np.empty((2, rows), np.int64)
             (start, end), values = np.empty((2, rows)), np.empty((rows, self._width))
             found = sample, step, start, end, values
-            reached, count = suspect_spells(first, arrays, self._timeline, self._bounds, found)
+            reached, count = candidate_spells(first, arrays, self._timeline, self._bounds, found)
             if reached == first < len(paths):
                 rows *= 2
                 continue

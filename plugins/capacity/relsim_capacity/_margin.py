@@ -1,4 +1,4 @@
-"""A system's processes as independent parts, each of which takes some MW from the margin."""
+"""A system's processes as independent groups, each of which takes some MW from the margin."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -13,12 +13,12 @@ _MOST_JOINT_STATES = 1 << 16
 
 
 @frozen(eq=False)
-class Part:
-    """The joint states of chains that share columns. Most parts are a single chain."""
+class UnitGroup:
+    """The joint states of chains that share columns. Most groups are a single chain."""
 
     members: tuple[int, ...]
     """Positions among the chains."""
-    lack_mw: Floats
+    outage_mw: Floats
     """(states, shapes) what each state takes from the margin, as multiples of each shape."""
     source: Ints
     target: Ints
@@ -35,7 +35,7 @@ class Part:
 
 
 class Margin:
-    """Supply less load, as `nominal_mw` less the parts' lacks, each a multiple of some shapes."""
+    """Supply less load: `nominal_mw` less the groups' outages, each a multiple of some shapes."""
 
     def __init__(self, system: System, processes: Sequence[Process]) -> None:
         timeline, columns = system.timeline, system.columns
@@ -56,7 +56,7 @@ class Margin:
         everything = np.ones((1, columns.width)), np.arange(columns.width)
         self.nominal_mw: Floats = self.shapes @ self._supply_mw(*everything)[0]
         """(rows of the timeline,) with every column at 1."""
-        self.parts = [self._part(members) for members in self._coupled()]
+        self.groups = [self._group(members) for members in self._coupled()]
 
     def _supply_mw(self, values: Floats, columns: Ints) -> Floats:
         """Return what `columns` add to the margin, (states, shapes)."""
@@ -76,7 +76,7 @@ class Margin:
                 group_of |= {c: group for c in self.chains[member].columns if self._size_mw[c]}
         return sorted(set(group_of.values()))
 
-    def _part(self, members: tuple[int, ...]) -> Part:
+    def _group(self, members: tuple[int, ...]) -> UnitGroup:
         chains = [self.chains[member] for member in members]
         sizes = [len(chain.levels) for chain in chains]
         if prod(sizes) > _MOST_JOINT_STATES:
@@ -94,11 +94,11 @@ class Margin:
             target = source + (to - state[source]) * prod(sizes[place + 1 :])
             moves.append((source, target, chain.rates_per_h[state[source], to]))
         source, target, rate = map(np.concatenate, zip(*moves, strict=True))
-        lack = self._supply_mw(np.ones_like(values), columns) - self._supply_mw(values, columns)
-        change = lack[target] - lack[source]
+        outage = self._supply_mw(np.ones_like(values), columns) - self._supply_mw(values, columns)
+        change = outage[target] - outage[source]
         lowers, raises = (change > 1e-9).any(axis=1), (change < -1e-9).any(axis=1)
         ordered = not (lowers & raises).any()
-        return Part(members, lack, source[lowers], target[lowers], rate[lowers], ordered)
+        return UnitGroup(members, outage, source[lowers], target[lowers], rate[lowers], ordered)
 
 
 def _chains(processes: Sequence[Process]) -> list[Chain]:
