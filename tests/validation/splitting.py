@@ -5,8 +5,8 @@ import sys
 import numpy as np
 from attrs import frozen
 from relsim_splitting._pilot import Pilot
+from relsim_splitting._simulator import TrialSimulator
 from relsim_splitting._stage import run_stages
-from relsim_splitting._walker import Walker
 
 from relsim_framework import (
     EvaluatorPlugin,
@@ -75,14 +75,19 @@ def squared_errors(importance):
     for name, (step_h, runs) in STEPS.items():
         evaluator, settings = Tabulated(importance=importance), {"sampler.step_hours": step_h}
         problem = Problem(load_study(CASE, evaluator=evaluator, settings=settings))
-        walker = Walker(problem, Streams(1))
-        pilot = Pilot(walker, successes=100, budget=10**8)
+        simulator = TrialSimulator(problem, Streams(1))
+        pilot = Pilot(simulator, successes=100, budget=10**8)
         pilot.run(())
         exact, cells = band_indices(*three_node_band(), 168, step_h)["PPC"], []
         for successes in 40, 100:
             found = np.array(
                 [
-                    np.prod([stage.chance for stage in run_stages(walker, pilot.levels, successes)])
+                    np.prod(
+                        [
+                            stage.probability
+                            for stage in run_stages(simulator, pilot.levels, successes)
+                        ]
+                    )
                     for _ in range(runs)
                 ]
             )

@@ -1,10 +1,10 @@
-"""Evaluators that judge a state by AC power flow, or by AC optimal power flow."""
+"""Load curtailment by AC power flow, or by AC optimal power flow."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, frozen
 from numpy.typing import NDArray
 
 from relsim_framework import (
@@ -32,33 +32,33 @@ class AcPf(EvaluatorPlugin):
 
     dispatch: Literal["shared", "slack"] = option(
         "shared",
-        "Who takes up an imbalance: all units within their capacity, or the slack bus without "
-        "limit.",
+        "What covers the imbalance: all units within their capacity (a distributed slack), or the "
+        "slack bus without limit.",
     )
     sharing: Literal["priority", "proportional"] = option(
-        "priority", "Who bears a lack of capacity: the cheapest load first, or all pro rata."
+        "priority", "How a capacity deficit is shared: the cheapest load first, or pro rata."
     )
     reactive_limits: bool = option(False, "Whether PV buses keep to their units' reactive limits.")
     voltage_control: bool = option(
-        True, "Whether PV set points and shunts are adjusted before a voltage costs any power."
+        True, "Whether PV set points and shunts are adjusted before any power is curtailed."
     )
     branch_limit: Literal["current", "mva"] = option("current", _BRANCH_LIMIT)
     curtailment: Literal["last-feasible", "sensitivity"] = option(
         "last-feasible",
-        "How a violation on a path is sized: by going back to the last feasible injections, or as "
-        "on snapshots, by cutting those that relieve it most.",
+        "How curtailment is computed in a chronological run: by returning to the last feasible "
+        "injections, or as for snapshots, by cutting those that relieve the violation most.",
     )
     importance: Literal["midpoint", "limit"] = option(
         "midpoint",
-        "How a voltage is graded: by its distance from the middle of its band, or by its ratio to "
-        "the limit.",
+        "The importance function of a voltage: its distance from the middle of its band, or its "
+        "ratio to the limit.",
     )
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
         from relsim_ac._curtailment.pf import PowerFlow
 
-        return PowerFlow(system, self)
+        return PowerFlow(system, **asdict(self))
 
 
 @frozen(kw_only=True)
@@ -73,15 +73,15 @@ class AcOpf(EvaluatorPlugin):
     branch_limit: Literal["current", "mva"] = option("mva", _BRANCH_LIMIT)
     switch_shunts: bool = option(True, "Whether shunts may be switched off, wholly or in part.")
     severity: Literal["margin", "iterations"] = option(
-        "margin", "The stress short of a loss: the margins that are left, or Ipopt's iterations."
+        "margin", "The severity of a state that sheds nothing: its margins, or Ipopt's iterations."
     )
-    screens: bool = option(True, "Whether compiled proofs may settle a state without the solver.")
+    screens: bool = option(True, "Whether to skip the solver where a feasible power flow is found.")
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        from relsim_ac._opf.opf import Shedding
+        from relsim_ac._opf.opf import OptimalPowerFlow
 
-        return Shedding(system, self)
+        return OptimalPowerFlow(system, **asdict(self))
 
 
 def power_flow(
@@ -102,7 +102,7 @@ def power_flow(
     state = intact(system)
     state.values[:, list(system.select([out] if isinstance(out, str) else out))] = 0
     options = AcPf(dispatch=dispatch, reactive_limits=reactive_limits)
-    flows = PowerFlow(system, options).flows(state)
+    flows = PowerFlow(system, **asdict(options)).flows(state)
     if flows.faults[0] & UNSOLVED:
         raise RunError("the power flow has no solution that Newton's method can find.")
     return np.array(flows.voltage[0])

@@ -17,7 +17,7 @@ from relsim_framework import Branch, Bus, Generator, Link, States
 from tests import ac_peer
 
 
-def judged(system, options=None, **values):
+def evaluated(system, options=None, **values):
     return AcOpf(**options or {}).build(system).grade(state(system, **values))
 
 
@@ -129,32 +129,32 @@ def test_the_screen_clears_nearly_every_state_without_loss_and_losses_are_solved
     ("sharing", "shed"), [("priority", [0, 0, 20, 10]), ("proportional", [0, 9, 6, 15])]
 )
 def test_ties_are_broken_by_rule(sharing, shed):
-    found = judged(star(capacity_mw=70), {"sharing": sharing}).shed_mw[0]
+    found = evaluated(star(capacity_mw=70), {"sharing": sharing}).shed_mw[0]
     assert found == pytest.approx(shed, abs=2e-3)
     assert (found > 0).tolist() == [mw > 0 for mw in shed]
-    assert not judged(star(capacity_mw=100), {"sharing": sharing}).loss[0]
+    assert not evaluated(star(capacity_mw=100), {"sharing": sharing}).loss[0]
 
 
 def test_limits_of_voltage_and_flow_in_closed_form():
-    sagging = judged(feeder(load={"p_peak_mw": 450}))
+    sagging = evaluated(feeder(load={"p_peak_mw": 450}))
     assert sagging.total_mw == pytest.approx(450 - 900 * np.sqrt(1 - 0.9**2), abs=1e-4)
     rated = feeder(line={"rating_cont_mva": 160, "r_pu": 0.05, "x_pu": 0})
     rated = evolve(rated, buses=(evolve(rated.buses[0], v_max_pu=1.1), rated.buses[1]))
-    by_current = judged(rated, {"branch_limit": "current"}, L=0.5)
+    by_current = evaluated(rated, {"branch_limit": "current"}, L=0.5)
     assert by_current.total_mw == pytest.approx(100 - 80 * (1.1 - 0.04), abs=1e-4)
-    assert judged(rated, L=0.5).total_mw == pytest.approx(20 + 5 * (0.8 / 1.1) ** 2, abs=1e-4)
+    assert evaluated(rated, L=0.5).total_mw == pytest.approx(20 + 5 * (0.8 / 1.1) ** 2, abs=1e-4)
 
 
 def test_links_and_negative_loads():
-    assert not judged(linked()).loss[0]
-    assert judged(linked(), K1=0.25).total_mw == pytest.approx(20 + 0.32 / 1.1**2, abs=0.01)
-    assert not judged(feeder(load={"p_peak_mw": -100}, line={"rating_cont_mva": 50})).loss[0]
+    assert not evaluated(linked()).loss[0]
+    assert evaluated(linked(), K1=0.25).total_mw == pytest.approx(20 + 0.32 / 1.1**2, abs=0.01)
+    assert not evaluated(feeder(load={"p_peak_mw": -100}, line={"rating_cont_mva": 50})).loss[0]
 
 
 def test_the_reactor_of_the_rts_must_be_switched_off_when_its_cable_is_out():
     system = case("rts79")
-    assert 30 < judged(system, L10=0).total_mw[0] < 50
-    fixed = judged(system, {"switch_shunts": False}, L10=0)
+    assert 30 < evaluated(system, L10=0).total_mw[0] < 50
+    fixed = evaluated(system, {"switch_shunts": False}, L10=0)
     assert fixed.total_mw == pytest.approx(2850)
     assert not fixed.failed[0]
 
@@ -172,7 +172,7 @@ def test_only_the_island_that_has_no_solution_is_de_energised(links):
         branches=(*system.branches, cable),
         links=links,
     )
-    outcome = judged(system)
+    outcome = evaluated(system)
     assert outcome.shed_mw[0] == pytest.approx([0, 450 - 900 * np.sqrt(0.19), 0, 7], abs=1e-4)
     assert not outcome.failed[0]
 
@@ -180,10 +180,10 @@ def test_only_the_island_that_has_no_solution_is_de_energised(links):
 def test_a_solver_failure_is_retried_and_then_counted_as_a_loss(monkeypatch):
     hopeless = ({"max_iter": 1}, 0.0)
     monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, solver._ATTEMPTS[1]))
-    retried = judged(star(capacity_mw=70))
+    retried = evaluated(star(capacity_mw=70))
     assert (retried.total_mw[0], retried.failed[0]) == (pytest.approx(30, abs=2e-3), False)
     monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, hopeless))
-    lost = judged(star(capacity_mw=70))
+    lost = evaluated(star(capacity_mw=70))
     assert (lost.total_mw[0], lost.failed[0]) == (100, True)
 
 
@@ -193,7 +193,7 @@ def test_stress_rises_with_the_load_and_with_the_loss_of_a_connection():
     assert (np.diff(stress) > 0).all()
     assert (stress > 1).sum() == 4
     light = case("rts79", load_scale=0.6)
-    intact, unit, line = (judged(light, **out).stress[0] for out in ({}, {"G23": 0}, {"L4": 0}))
+    intact, unit, line = (evaluated(light, **out).stress[0] for out in ({}, {"G23": 0}, {"L4": 0}))
     assert intact < unit < line < 1
 
 
@@ -208,9 +208,9 @@ def test_iterations_rise_towards_the_limit_and_a_loss_is_graded_2():
 
 def test_an_empty_batch_and_a_single_bus():
     system = feeder(buses=(Bus(id="a", p_peak_mw=6000),), branches=())
-    assert judged(system).total_mw == pytest.approx(1000, abs=1e-3)
-    assert not judged(system, load_a=0.5).loss[0]
-    assert judged(system, G=0).total_mw == 6000
+    assert evaluated(system).total_mw == pytest.approx(1000, abs=1e-3)
+    assert not evaluated(system, load_a=0.5).loss[0]
+    assert evaluated(system, G=0).total_mw == 6000
     assert AcOpf().build(system).grade(state(system)[:0]).stress.shape == (0,)
 
 

@@ -12,7 +12,7 @@ from relsim_framework import CELLS, Bus, Generator, Link, Paths, Spells, States
 from tests import ac_peer
 
 
-def judged(system, options=None, **values):
+def evaluated(system, options=None, **values):
     return AcPf(**options or {}).build(system).grade(state(system, **values))
 
 
@@ -49,22 +49,22 @@ def test_the_stress_is_the_papers_importance_function(wind, limit):
 
 
 def test_an_undervoltage_costs_the_load_that_the_line_cannot_carry():
-    outcome = judged(feeder(load={"p_peak_mw": 450}))
+    outcome = evaluated(feeder(load={"p_peak_mw": 450}))
     assert outcome.shed_mw[0] == pytest.approx([0, 450 - served_mw(0.9)], abs=0.01)
     assert not outcome.failed[0]
 
 
 def test_an_overload_costs_the_excess():
     system = feeder(line={"rating_cont_mva": 160})
-    assert not judged(system).loss[0]
+    assert not evaluated(system).loss[0]
     most = served_mw(np.sqrt(1 - 0.08**2))
-    assert judged(system, L=0.5).total_mw == pytest.approx(100 - most, rel=1e-3)
+    assert evaluated(system, L=0.5).total_mw == pytest.approx(100 - most, rel=1e-3)
 
 
 def test_the_smallest_violation_is_a_loss():
     system = feeder(load={"p_peak_mw": served_mw(0.9)})
-    assert not judged(system, load_b=1 - 1e-7).loss[0]
-    assert judged(system, load_b=1 + 1e-7).loss[0]
+    assert not evaluated(system, load_b=1 - 1e-7).loss[0]
+    assert evaluated(system, load_b=1 + 1e-7).loss[0]
 
 
 def test_a_snapshot_is_cut_just_to_its_limit():
@@ -77,7 +77,7 @@ def test_a_snapshot_is_cut_just_to_its_limit():
 
 @pytest.mark.parametrize("load_mw", [520, 5000, 1e9])
 def test_a_state_with_no_solution_is_a_counted_loss(load_mw):
-    outcome = judged(feeder(load={"p_peak_mw": load_mw}, unit={"p_max_mw": 1e10}))
+    outcome = evaluated(feeder(load={"p_peak_mw": load_mw}, unit={"p_max_mw": 1e10}))
     assert outcome.failed[0]
     assert outcome.stress[0] > 1
     assert outcome.total_mw[0] == pytest.approx(load_mw - served_mw(0.9), rel=1e-3)
@@ -87,65 +87,65 @@ def test_a_state_with_no_solution_is_a_counted_loss(load_mw):
     ("sharing", "shed"), [("priority", [0, 0, 20, 10]), ("proportional", [0, 9, 6, 15])]
 )
 def test_a_lack_of_capacity_is_shared_by_rule(sharing, shed):
-    assert judged(star(capacity_mw=70), {"sharing": sharing}).shed_mw[0] == pytest.approx(shed)
-    assert not judged(star(capacity_mw=100), {"sharing": sharing}).loss[0]
-    assert not judged(star(capacity_mw=70), {"dispatch": "slack"}).loss[0]
+    assert evaluated(star(capacity_mw=70), {"sharing": sharing}).shed_mw[0] == pytest.approx(shed)
+    assert not evaluated(star(capacity_mw=100), {"sharing": sharing}).loss[0]
+    assert not evaluated(star(capacity_mw=70), {"dispatch": "slack"}).loss[0]
 
 
 def test_losses_count_against_capacity():
     system = feeder(line={"r_pu": 0.02, "x_pu": 0}, unit={"p_max_mw": 100})
-    assert judged(system).total_mw == pytest.approx(2)
+    assert evaluated(system).total_mw == pytest.approx(2)
 
 
 def test_an_island_with_no_unit_loses_its_load():
-    assert judged(star(capacity_mw=200), Lb1=0).shed_mw[0] == pytest.approx([0, 0, 20, 0])
-    assert judged(star(capacity_mw=200), G=0).total_mw == pytest.approx(100)
+    assert evaluated(star(capacity_mw=200), Lb1=0).shed_mw[0] == pytest.approx([0, 0, 20, 0])
+    assert evaluated(star(capacity_mw=200), G=0).total_mw == pytest.approx(100)
 
 
 def test_a_negative_load_is_spilled_at_no_cost():
-    assert not judged(feeder(load={"p_peak_mw": -100}, line={"rating_cont_mva": 50})).loss[0]
+    assert not evaluated(feeder(load={"p_peak_mw": -100}, line={"rating_cont_mva": 50})).loss[0]
     hub, *loads = star(capacity_mw=70).buses
     helped = evolve(star(capacity_mw=70), buses=(evolve(hub, p_peak_mw=-25), *loads))
-    assert judged(helped).total_mw == pytest.approx(5)
+    assert evaluated(helped).total_mw == pytest.approx(5)
 
 
 def test_links_carry_what_an_island_lacks_losses_included():
-    assert not judged(linked()).loss[0]
-    assert judged(linked(), K1=0.25).total_mw == pytest.approx(60 - 40 + 0.32, abs=0.01)
-    assert judged(linked(), H=0).total_mw == pytest.approx(60 - 50 + 0.5, abs=0.01)
-    assert judged(linked(), G=0).shed_mw[0] == pytest.approx([10, 0, 0, 40.08], abs=0.01)
+    assert not evaluated(linked()).loss[0]
+    assert evaluated(linked(), K1=0.25).total_mw == pytest.approx(60 - 40 + 0.32, abs=0.01)
+    assert evaluated(linked(), H=0).total_mw == pytest.approx(60 - 50 + 0.5, abs=0.01)
+    assert evaluated(linked(), G=0).shed_mw[0] == pytest.approx([10, 0, 0, 40.08], abs=0.01)
 
 
 def test_an_island_exports_only_what_its_own_losses_leave():
     system = feeder(load={"p_peak_mw": 0}, line={"r_pu": 0.02, "x_pu": 0}, unit={"p_max_mw": 100})
     link = Link(id="K", from_bus="b", to_bus="c", forward_mw=500, backward_mw=500)
     system = evolve(system, buses=(*system.buses, Bus(id="c", p_peak_mw=150)), links=[link])
-    assert judged(system).shed_mw[0] == pytest.approx([0, 0, 52], abs=1e-3)
+    assert evaluated(system).shed_mw[0] == pytest.approx([0, 0, 52], abs=1e-3)
 
 
 def test_a_limit_that_no_cut_restores_costs_only_the_load_at_its_bus():
     system = star(capacity_mw=200)
     line = system.branches[1]
     circulating = evolve(line, id="twin", tap_pu=1.1, rating_cont_mva=30)
-    outcome = judged(evolve(system, branches=(*system.branches, circulating)))
+    outcome = evaluated(evolve(system, branches=(*system.branches, circulating)))
     assert outcome.shed_mw[0] == pytest.approx([0, 0, 20, 0])
     assert outcome.stress[0] > 2
 
 
 def test_voltage_control_comes_before_curtailment():
     reactor = feeder(load={"b_shunt_mvar": -150})
-    assert not judged(reactor).loss[0]
-    assert judged(reactor, {"voltage_control": False}).total_mw == pytest.approx(100)
+    assert not evaluated(reactor).loss[0]
+    assert evaluated(reactor, {"voltage_control": False}).total_mw == pytest.approx(100)
     night = case("rts79", load_scale=0.35)
     assert np.abs(power_flow(night, dispatch="shared")).max() > 1.06
-    assert not judged(night).loss[0]
-    assert judged(night, {"voltage_control": False}).loss[0]
+    assert not evaluated(night).loss[0]
+    assert evaluated(night, {"voltage_control": False}).loss[0]
 
 
 def test_a_lone_slack_keeps_its_set_point_so_that_wind_can_raise_a_feeder_too_high():
     wind = Generator(id="wind", bus="b", p_max_mw=100, p_set_mw=100)
     system = feeder(line={"r_pu": 0.1, "x_pu": 0}, load={"p_peak_mw": 0, "v_max_pu": 1.05})
-    outcome = judged(evolve(system, generators=(*system.generators, wind)))
+    outcome = evaluated(evolve(system, generators=(*system.generators, wind)))
     assert outcome.total_mw == pytest.approx(100 - 52.5, rel=0.05)
 
 

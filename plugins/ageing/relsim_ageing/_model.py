@@ -86,8 +86,8 @@ class _Unit:
             clock = rng.exponential(self.repair_h, count)
             outages.append((sample, np.zeros(count), clock))
         while len(sample):
-            calm = rng.exponential(1 / shocks, len(sample)) if shocks else np.inf
-            served = np.minimum(life, calm)
+            to_next_shock = rng.exponential(1 / shocks, len(sample)) if shocks else np.inf
+            served = np.minimum(life, to_next_shock)
             inside = np.flatnonzero(clock + served < hours)
             sample, served = sample[inside], served[inside]
             clock, life = clock[inside] + served, life[inside] - served

@@ -19,10 +19,10 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.restarting import Restartable
-from relsim_splitting._pilot import Pilot, StuckError
-from relsim_splitting._review import notes_on, review
+from relsim_splitting._diagnostics import review, run_statistics
+from relsim_splitting._pilot import NoProgressError, Pilot
+from relsim_splitting._simulator import Entrances, TrialSimulator
 from relsim_splitting._stage import Level, run_stages
-from relsim_splitting._walker import Entrances, Walker
 
 _LEGS_OF_LOSSES = 16
 """The last stage holds at most about this many legs' worth of losses at once."""
@@ -41,10 +41,15 @@ class Splitting(StrategyPlugin):
         le=100_000,
     )
     continuations: int = option(
-        3, "Paths from a loss to the horizon, for each success at the last level.", ge=1, le=100
+        3,
+        "Paths continued from loss of load to the horizon, for each success at the last level.",
+        ge=1,
+        le=100,
     )
     levels: tuple[float, ...] = option(
-        (), "Rising stresses, short of the loss at 1; by default the pilot places them.", lt=1
+        (),
+        "Rising thresholds of stress, below loss of load at 1; by default the pilot places them.",
+        lt=1,
     )
     pilot_successes: int = option(40, "As `successes`, for the pilot.", ge=4, le=100_000)
     budget: int = option(5_000_000, "Evaluations after which a stage of the pilot gives up.", ge=1)
@@ -55,10 +60,10 @@ class Splitting(StrategyPlugin):
 
     def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
         """Place the levels; or say why no loss can be reached."""
-        pilot = Pilot(Walker(problem, streams), self.pilot_successes, self.budget)
+        pilot = Pilot(TrialSimulator(problem, streams), self.pilot_successes, self.budget)
         try:
             pilot.run(self.levels)
-        except StuckError as reason:
+        except NoProgressError as reason:
             unknown = Estimate(0.0, 0.0, (0.0, None))
             return Answer(
                 indices=dict.fromkeys(("LOLE", "EENS", "LOLF", "PPC", "LOLE_DAYS"), unknown),
@@ -66,8 +71,8 @@ class Splitting(StrategyPlugin):
                 warnings=(str(reason),),
                 converged=False,
             )
-        at_once = int(_LEGS_OF_LOSSES * pilot.walker.rows / pilot.path_spells)
-        at_once = max(1, min(at_once, pilot.walker.most_at_once))
+        at_once = int(_LEGS_OF_LOSSES * pilot.simulator.rows / pilot.path_spells)
+        at_once = max(1, min(at_once, pilot.simulator.max_trials_at_once))
         successes = self.successes or pilot.successes_needed()
         return _Plan(tuple(pilot.levels), successes, self.continuations, at_once)
 
@@ -90,22 +95,24 @@ class _Plan(Plan):
         return False
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
-        walker = Walker(problem, streams)
-        stages = run_stages(walker, self.levels, self.successes)
-        chance = math.prod(stage.chance for stage in stages)
-        tally = self._conditional(walker, stages[-1].entrances, chance)
-        notes = notes_on(stages, self.levels, self.successes, tally)
-        return tally + Tally(samples=sum(stage.trials for stage in stages), counts=notes)
+        simulator = TrialSimulator(problem, streams)
+        stages = run_stages(simulator, self.levels, self.successes)
+        probability = math.prod(stage.probability for stage in stages)
+        tally = self._conditional(simulator, stages[-1].entrances, probability)
+        statistics = run_statistics(stages, self.levels, self.successes, tally)
+        return tally + Tally(samples=sum(stage.trials for stage in stages), counts=statistics)
 
-    def _conditional(self, walker: Walker, entrances: Entrances, chance: float) -> Tally:
-        """Tally paths that go on from their first loss (15), weighted by the `chance` of one."""
+    def _conditional(
+        self, simulator: TrialSimulator, entrances: Entrances, probability: float
+    ) -> Tally:
+        """Tally paths that go on from their first loss (15), weighted by its `probability`."""
         if not len(entrances):
-            return walker.problem.tally_losses([walker.no_losses()], 1, np.zeros(1))
+            return simulator.problem.tally_losses([simulator.no_losses()], 1, np.zeros(1))
         picks, tally = np.arange(len(entrances)).repeat(self.continuations), Tally()
         for first in range(0, len(picks), self.continued_at_once):
             starts = entrances[picks[first : first + self.continued_at_once]]
-            weight = np.full(len(starts), chance)
-            tally += walker.problem.tally_losses([walker.losses(starts)], len(starts), weight)
+            weight = np.full(len(starts), probability)
+            tally += simulator.problem.tally_losses([simulator.losses(starts)], len(starts), weight)
         return tally
 
     def review(self, problem: Problem, tally: Tally) -> Answer:

@@ -25,11 +25,11 @@ def bootstrapped(tally: Tally, count: int, rng: np.random.Generator) -> dict[str
     table = np.zeros((batches, len(names)))  # a year with no loss in a batch has no record of it
     for place, name in enumerate(names):
         table[: len(tally.records[name]), place] = tally.records[name]
-    lot, even = max(1, CELLS // batches), np.full(batches, 1 / batches)
+    chunk, even = max(1, CELLS // batches), np.full(batches, 1 / batches)
     means = np.vstack(
         [
-            rng.multinomial(batches, even, min(lot, count - first)) @ table / batches
-            for first in range(0, count, lot)
+            rng.multinomial(batches, even, min(chunk, count - first)) @ table / batches
+            for first in range(0, count, chunk)
         ]
     )
     return {

@@ -8,24 +8,24 @@ from attrs import evolve, frozen
 
 from relsim_framework import Bools, Floats, Ints, Problem, Streams
 from relsim_framework.tilting import Law
-from relsim_subspace._costs import Pieces, pieces_of
-from relsim_subspace._grouping import memberships
+from relsim_subspace._contributions import Pieces, pieces_of
+from relsim_subspace._failure_modes import memberships
 from relsim_subspace._proposal import Proposal, Resamples
 from relsim_subspace._sampler import Resampler
 
 _ENOUGH_LOSSES, _MOST_PIECES = 1500, 1 << 18
 """A round of the pilot ends at either."""
 _PRIOR = 2.0
-"""How many losses' worth of doubt each part's masses are given."""
-_EVEN = 0.2
+"""The weight, in observations, of the prior that each mixture component's masses shrink to."""
+_UNIFORM_SHARE = 0.2
 """The share of uniform weights in those of single trajectories, so that none is 0."""
 
 
-class Evidence(NamedTuple):
+class PilotLosses(NamedTuple):
     """The pieces of a pilot that hold a loss."""
 
     value: Floats
-    """(n,) weight times cost, scaled so that the sum is the effective number of losses."""
+    """(n,) weight times contribution, scaled so that the sum is the effective number of losses."""
     subspace: Ints
     """(n, processes)"""
     causes: Bools
@@ -39,57 +39,65 @@ class Pilot:
     problem: Problem
     sampler: Resampler
     index: str
-    """Whose cost the masses follow: "PPC" gives equation 7.37, and "EENS" 7.36."""
+    """The index that the masses are fitted to: "PPC" gives equation 7.37, and "EENS" 7.36."""
     size: int
 
-    def evidence(self, streams: Streams, law: Law) -> tuple[Evidence, float]:
+    def run_round(self, streams: Streams, law: Law) -> tuple[PilotLosses, float]:
         """Run one round, on new pools. Return its losses, and the share of pieces that they are."""
         proposal, found, pieces = self.sampler.proposal(streams, law), [], 0
-        for drawn, lots in self._lots(streams, proposal):
-            for lot in lots:
-                piece, cost = lot.costs(self.index)
+        for drawn, chunks in self._chunks(streams, proposal):
+            for chunk in chunks:
+                piece, cost = chunk.contributions(self.index)
                 subspace = proposal.subspaces(drawn, piece)
-                causes = self._causes(lot) & (subspace > 0)
+                causes = self._causes(chunk) & (subspace > 0)
                 found.append((cost * np.exp(drawn.log_weight[piece]), subspace, causes))
             pieces += len(drawn.log_weight)
             if sum(len(each[0]) for each in found) >= _ENOUGH_LOSSES or pieces >= _MOST_PIECES:
                 break
         value, subspace, causes = map(np.concatenate, zip(*found, strict=True))
         kept = np.flatnonzero(value > 0)[: 2 * _ENOUGH_LOSSES]
-        return Evidence(_worth(value[kept]), subspace[kept], causes[kept]), len(value) / pieces
+        return PilotLosses(_truncated(value[kept]), subspace[kept], causes[kept]), len(
+            value
+        ) / pieces
 
-    def singly(self, streams: Streams, proposal: Proposal, share: float) -> Proposal:
+    def per_trajectory(self, streams: Streams, proposal: Proposal, share: float) -> Proposal:
         """Give each trajectory of these pools a weight of its own (7.23), in a `share` of draws."""
-        pools = {name: pool.singly() for name, pool in proposal.pools.items()}
+        pools = {name: pool.per_trajectory() for name, pool in proposal.pools.items()}
         tilts = []
         for pool, own in zip(proposal.pools.values(), proposal.tilts, strict=True):
             sizes = np.diff(pool.first_piece)
-            tilts.append({part: (chance / sizes).repeat(sizes) for part, chance in own.items()})
+            tilts.append(
+                {part: (probability / sizes).repeat(sizes) for part, probability in own.items()}
+            )
         proposal = evolve(proposal, pools=pools, tilts=tilts)
         totals = [np.zeros(len(pool.mass)) for pool in pools.values()]
-        for drawn, lots in self._lots(streams, proposal):
-            for piece, cost in (lot.costs(self.index) for lot in lots):
+        for drawn, chunks in self._chunks(streams, proposal):
+            for piece, cost in (chunk.contributions(self.index) for chunk in chunks):
                 for total, group in zip(totals, drawn.groups, strict=True):
                     np.add.at(total, group[piece], cost * np.exp(drawn.log_weight[piece]))
         for pool, total, own in zip(pools.values(), totals, tilts, strict=True):
-            own[len(proposal.shares)] = (1 - _EVEN) * pool.normalised(total) + _EVEN * pool.mass
+            own[len(proposal.shares)] = (1 - _UNIFORM_SHARE) * pool.normalised(
+                total
+            ) + _UNIFORM_SHARE * pool.mass
         return evolve(proposal, shares=np.append(proposal.shares * (1 - share), share))
 
-    def _lots(
+    def _chunks(
         self, streams: Streams, proposal: Proposal
     ) -> Iterator[tuple[Resamples, Iterator[Pieces]]]:
         for first in range(0, self.size, self.sampler.chunk):
             drawn = proposal.draw(streams, min(self.sampler.chunk, self.size - first))
             yield drawn, pieces_of(self.problem, drawn.paths, proposal.cuts_h)
 
-    def _causes(self, lot: Pieces) -> Bools:
+    def _causes(self, chunk: Pieces) -> Bools:
         """Say, for the worst spell of each piece, which processes shed less if they are undone.
 
         An evaluator with memory cannot judge a state by itself, so all that are out then count.
         """
-        order = np.lexsort((lot.losses.shed_mw.sum(axis=1) * lot.losses.duration_h, lot.piece))
-        worst = order[np.diff(lot.piece, append=-1) != 0]
-        states, shed_mw = lot.losses.states[worst], lot.losses.shed_mw[worst].sum(axis=1)
+        order = np.lexsort(
+            (chunk.losses.shed_mw.sum(axis=1) * chunk.losses.duration_h, chunk.piece)
+        )
+        worst = order[np.diff(chunk.piece, append=-1) != 0]
+        states, shed_mw = chunk.losses.states[worst], chunk.losses.shed_mw[worst].sum(axis=1)
         causes = np.zeros((len(states), len(self.sampler.processes)), bool)
         for place, process in enumerate(self.sampler.processes):
             causes[:, place] = (states.values[:, process.columns] != 1).any(axis=1)
@@ -100,8 +108,8 @@ class Pilot:
         return causes
 
 
-def _worth(value: Floats) -> Floats:
-    """Cut off the largest values, which would swamp a fit, and scale them as `Evidence` says."""
+def _truncated(value: Floats) -> Floats:
+    """Cut off the largest values, which would swamp a fit, and scale them as `PilotLosses` says."""
     if not len(value):
         return value
     value = np.minimum(value / value.mean(), np.sqrt(len(value)))
@@ -109,10 +117,10 @@ def _worth(value: Floats) -> Floats:
 
 
 def broad(sampler: Resampler, reach: float, learned: Law | None) -> Law:
-    """Return a law for finding the ways in which a grid fails.
+    """Return a mixture for finding a grid's failure modes.
 
-    One part makes any few processes fail, however reliable. One raises the odds of all alike.
-    One adds any failure to those that are `learned`.
+    One component makes any few processes fail, however reliable. One raises the odds of all
+    alike. One adds any failure to those that are `learned`.
     """
     masses = sampler.masses
     usual = 1 - masses[:, 0]
@@ -124,21 +132,21 @@ def broad(sampler: Resampler, reach: float, learned: Law | None) -> Law:
     return sampler.law.with_values(np.array(parts))
 
 
-def fitted(sampler: Resampler, evidence: Evidence, parts: int, screening: float) -> Law:
+def fitted(sampler: Resampler, observed: PilotLosses, parts: int, screening: float) -> Law:
     """Fit the masses (7.36) to each group of losses, for the processes that pass the screening."""
-    value, nominal = evidence.value, sampler.masses
-    weight = memberships(evidence.causes, parts).T * value
+    value, nominal = observed.value, sampler.masses
+    weight = memberships(observed.causes, parts).T * value
     weight = weight[weight.sum(axis=1) > 1e-6 * value.sum()]
-    passed = weight @ evidence.causes >= screening * weight.sum(axis=1, keepdims=True)
+    passed = weight @ observed.causes >= screening * weight.sum(axis=1, keepdims=True)
     passed, same = np.unique(passed, axis=0, return_inverse=True)
     weight = np.eye(len(passed))[same.ravel()].T @ weight  # groups that tilt the same are one
     mass = weight.sum(axis=1)
     weight /= mass[:, None]
-    masses = (weight @ sampler.indicators(evidence.subspace)).reshape(len(mass), *nominal.shape)
+    masses = (weight @ sampler.indicators(observed.subspace)).reshape(len(mass), *nominal.shape)
 
     failed = nominal * (np.arange(nominal.shape[1]) > 0) / (1 - nominal[:, :1])
-    doubt = (_PRIOR / (_PRIOR + 1 / (weight**2).sum(axis=1)))[:, None, None]
-    masses = (1 - doubt) * masses + doubt * (nominal + failed) / 2
+    shrinkage = (_PRIOR / (_PRIOR + 1 / (weight**2).sum(axis=1)))[:, None, None]
+    masses = (1 - shrinkage) * masses + shrinkage * (nominal + failed) / 2
     masses = np.where(passed[:, :, None], masses, nominal)
     law = sampler.law.with_values(masses.reshape(len(mass), -1)).floored(sampler.law)
     return evolve(law, shares=np.sqrt(mass) / np.sqrt(mass).sum())  # small groups get more

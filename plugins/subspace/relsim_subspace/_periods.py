@@ -5,12 +5,12 @@ from typing import cast
 import numpy as np
 
 from relsim_framework import HOURS_PER_YEAR, InputError, Problem, Streams
-from relsim_subspace._costs import pieces_of
+from relsim_subspace._contributions import pieces_of
 from relsim_subspace._sampler import Resampler, Resampling
 
 _MAX_CELLS, _MAX_PIECES = 20_000, 2e7
 """Periods in all weather years, and stored pieces in all pools."""
-_CROWDED = 20
+_MANY_FAILURES = 20
 """With more failures than this in a period, that a component fails in it says little."""
 _SPARSE, _OUTAGES = 2, 10
 """A short period holds at most so many failures, and is at most so many outages long."""
@@ -38,7 +38,7 @@ def choose_period(
     if given_h is not None or whole:
         return min(given_h or hours, hours), []
     failures = sampler.events.sum() / 2 / sampler.periods
-    if failures < _CROWDED or not _rare(problem, sampler, streams):
+    if failures < _MANY_FAILURES or not _rare(problem, sampler, streams):
         return year_h, []
     sparse_h = min(year_h * _SPARSE / failures, _OUTAGES * sampler.outage_h)
     short_h = float(np.ceil(max(sparse_h, shortest_h)))
@@ -62,6 +62,6 @@ def _rare(problem: Problem, sampler: Resampler, streams: Streams) -> bool:
     hits = pieces = 0
     while pieces < _PROBE and hits < _RARE * _PROBE:
         paths = sampler.draw(streams, min(sampler.chunk, -(-_PROBE // (8 * sampler.periods))))
-        hits += sum(len(set(lot.piece)) for lot in pieces_of(problem, paths, sampler.cuts_h))
+        hits += sum(len(set(chunk.piece)) for chunk in pieces_of(problem, paths, sampler.cuts_h))
         pieces += len(paths) * sampler.periods
     return hits < _RARE * pieces

@@ -1,4 +1,4 @@
-"""One batch: new pools, and the resamples drawn from them. And the verdict on all the batches."""
+"""The plan: each batch simulates new pools and resamples them."""
 
 from typing import Any, cast
 
@@ -8,14 +8,14 @@ from attrs import frozen
 from relsim_framework import Answer, Floats, Plan, Problem, Streams, Tally
 from relsim_framework.tilting import Law
 from relsim_subspace._bootstrap import bootstrapped, yearly_records
-from relsim_subspace._costs import pieces_of
+from relsim_subspace._contributions import pieces_of
 from relsim_subspace._learning import Pilot
 from relsim_subspace._proposal import Resamples
 from relsim_subspace._sampler import Resampler, Resampling
 
 _LEAST_GAIN = 2.0
 """Below this, the pools and the pilot cost about as much as is gained."""
-_SINGLY = 0.7
+_PER_TRAJECTORY_SHARE = 0.7
 """The share of resamples that follows the weights of single trajectories, if there are any."""
 
 
@@ -40,7 +40,7 @@ class Resample(Plan):
         proposal = sampler.proposal(streams, self.law)
         if self.refit:
             pilot = Pilot(problem, sampler, *self.refit)
-            proposal = pilot.singly(streams.child("refit"), proposal, _SINGLY)
+            proposal = pilot.per_trajectory(streams.child("refit"), proposal, _PER_TRAJECTORY_SHARE)
         tally = Tally()
         for first in range(0, size, sampler.chunk):
             drawn = proposal.draw(streams, min(sampler.chunk, size - first))
@@ -52,10 +52,10 @@ class Resample(Plan):
     def _tally(self, problem: Problem, drawn: Resamples, cuts_h: Floats) -> Tally:
         count, weight, tally = len(drawn.paths), np.exp(drawn.log_weight), Tally()
         whole, own = len(weight) == count, np.zeros(len(weight))
-        for lot in pieces_of(problem, drawn.paths, cuts_h):
-            piece, added = lot.costs(self.index)
+        for chunk in pieces_of(problem, drawn.paths, cuts_h):
+            piece, added = chunk.contributions(self.index)
             own[piece] = added
-            losses = lot.losses if whole else lot.weighted(weight)
+            losses = chunk.losses if whole else chunk.weighted(weight)
             tally += problem.tally_losses([losses], 0, weight if whole else None)
         cost = (weight * own).reshape(count, -1).sum(axis=1)
         counts = {

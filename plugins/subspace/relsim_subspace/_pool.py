@@ -67,14 +67,14 @@ class Pool:
 
     @classmethod
     def of(
-        cls, lots: Iterable[Outages], size: int, cells: int, subspaces: int, first_bus: int
+        cls, chunks: Iterable[Outages], size: int, cells: int, subspaces: int, first_bus: int
     ) -> Self:
-        """Gather `size` pieces for each cell. Those that fail are ranked by how much they lack."""
-        outages = Outages(*map(np.concatenate, zip(*lots, strict=True)))
+        """Gather `size` pieces for each cell. Those that fail are ranked by their shortfall."""
+        outages = Outages(*map(np.concatenate, zip(*chunks, strict=True)))
         first = np.flatnonzero(np.diff(outages.piece, prepend=-1))
         count, cell = np.diff(first, append=len(outages.piece)), outages.piece[first] % cells
-        lack = np.where(outages.column < first_bus, 1 - outages.value, outages.value - 1)
-        severity = np.add.reduceat(lack * (outages.end_h - outages.start_h), first)
+        shortfall = np.where(outages.column < first_bus, 1 - outages.value, outages.value - 1)
+        severity = np.add.reduceat(shortfall * (outages.end_h - outages.start_h), first)
         shares = np.arange(1, subspaces - 1) / (subspaces - 1)
         limits = np.quantile(severity, shares) if len(first) else shares
         key = cell * subspaces + 1 + np.searchsorted(limits, severity, "right")
@@ -95,7 +95,7 @@ class Pool:
             members[groups] / size,
         )
 
-    def singly(self) -> Self:
+    def per_trajectory(self) -> Self:
         """Return the same pool with each stored piece as a group of its own."""
         sizes = np.diff(self.first_piece)
         return evolve(
@@ -111,11 +111,13 @@ class Pool:
         total = np.bincount(self.cell, weight)[self.cell]
         return np.asarray(np.divide(weight, total, out=self.mass.copy(), where=total > 0))
 
-    def choose(self, rng: np.random.Generator, chances: Floats, row: Ints, cell: Ints) -> Ints:
-        """Draw a group in each `cell`, by that `row` of `chances`, (rows, groups)."""
+    def choose(
+        self, rng: np.random.Generator, probabilities: Floats, row: Ints, cell: Ints
+    ) -> Ints:
+        """Draw a group in each `cell`, by that `row` of `probabilities`, (rows, groups)."""
         bounds = np.searchsorted(self.cell, np.arange(self.cell[-1] + 2))
         place = row * (len(bounds) - 1) + cell + rng.random(len(cell))
-        group = np.searchsorted(chances.cumsum(), place, "right") - row * len(self.cell)
+        group = np.searchsorted(probabilities.cumsum(), place, "right") - row * len(self.cell)
         return np.asarray(group.clip(bounds[cell], bounds[cell + 1] - 1))  # against rounding
 
     def events(self, rng: np.random.Generator, group: Ints, periods: int) -> Events:

@@ -23,14 +23,14 @@ class Resamples(NamedTuple):
 
 @frozen(eq=False)
 class Proposal:
-    """A mixture, each part of which draws from all the pools independently."""
+    """A mixture, each component of which draws from all the pools independently."""
 
     pools: Mapping[str, Pool]
     """By the id of their process."""
     shares: Floats
     """(parts,)"""
     tilts: Sequence[Mapping[int, Floats]]
-    """For each pool and each part that does not draw evenly from it: the chance of each group."""
+    """For each pool and each mixture component that tilts it: the probability of each group."""
     cuts_h: Floats
     years: int
 
@@ -46,8 +46,8 @@ class Proposal:
             rng, row = streams.rng(f"resample {name}"), np.zeros(len(self.shares), np.int64)
             row[list(tilts)] = 1 + np.arange(len(tilts))
             group = pool.choose(rng, np.array([pool.mass, *tilts.values()]), row[part], cell)
-            for tilted, chance in tilts.items():
-                log_parts[tilted] += np.log(np.maximum(chance / pool.mass, 1e-300))[group]
+            for tilted, probability in tilts.items():
+                log_parts[tilted] += np.log(np.maximum(probability / pool.mass, 1e-300))[group]
             groups.append(group)
             events.append(pool.events(rng, group, periods))
         top = log_parts.max(axis=0)

@@ -144,7 +144,7 @@ class Resampler:
 
     @cached_property
     def law(self) -> Law:
-        """The nominal law: a subspace for each process."""
+        """The nominal distribution: a subspace for each process."""
         last = self.options.subspaces - 1
         return Law.of(
             (
@@ -214,15 +214,15 @@ class Resampler:
         shape = years * self.periods, self.options.subspaces, first_bus
         each = zip(self.processes, -(-sizes // years), self.events, strict=True)
         return {
-            process.id: Pool.of(self._lots(process, streams, size * years, events), size, *shape)
+            process.id: Pool.of(self._chunks(process, streams, size * years, events), size, *shape)
             for process, size, events in each
         }
 
-    def _lots(
+    def _chunks(
         self, process: Process, streams: Streams, size: int, events: float
     ) -> Iterator[Outages]:
-        lot = max(1, int(_EVENTS / (events + 1)))
-        for first in range(0, size, lot):
-            year = np.arange(first, min(first + lot, size)) % self.system.timeline.years
+        chunk = max(1, int(_EVENTS / (events + 1)))
+        for first in range(0, size, chunk):
+            year = np.arange(first, min(first + chunk, size)) % self.system.timeline.years
             found = simulate(process, streams.rng(process.id), year, self.horizon)
             yield Outages.of(found, first, self.cuts_h)

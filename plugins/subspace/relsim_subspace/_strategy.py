@@ -13,15 +13,15 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.tilting import Law
-from relsim_subspace._learning import Evidence, Pilot, broad, fitted
+from relsim_subspace._learning import Pilot, PilotLosses, broad, fitted
 from relsim_subspace._periods import choose_period
 from relsim_subspace._plan import Resample
 from relsim_subspace._sampler import Resampler, Resampling
 
-_ENOUGH = 300
+_MIN_EFFECTIVE_LOSSES = 300
 """Effective losses, short of which learning goes on."""
 _EXPLORING = 0.8
-"""The share of a pilot's later rounds that goes on looking for other ways to fail."""
+"""The share of a pilot's later rounds that goes on looking for other failure modes."""
 
 
 @frozen(kw_only=True)
@@ -46,9 +46,9 @@ class Subspace(StrategyPlugin):
     pilot: int = option(10_000, "The most resamples in a round of learning.", ge=10)
     rounds: int = option(5, "The most rounds.", ge=1, le=100)
     rho: float = option(0.1, "Learning ends when this share of a round has a loss.", gt=0, le=1)
-    parts: int = option(16, "The most groups of losses that get masses of their own.", ge=1, le=100)
+    parts: int = option(16, "The most failure modes that get a mixture component.", ge=1, le=100)
     screening: float = option(
-        0.2, "Tilt only what causes this share of a group's losses.", ge=0, le=1
+        0.2, "Tilt only what causes this share of a failure mode's losses of load.", ge=0, le=1
     )
     defensive: float = option(
         0.2, "The share of resamples that ignores what was learned.", ge=0, lt=1
@@ -86,14 +86,14 @@ class Subspace(StrategyPlugin):
         sampler, learned, reach, seen = pilot.sampler, None, 1.0, []
         for number in range(self.rounds):
             law = self._mixed(sampler, learned, _EXPLORING if self.defensive else 0, reach)
-            evidence, hit_share = pilot.evidence(streams.child("round", number), law)
-            seen.append(evidence)
-            evidence = Evidence(*map(np.concatenate, zip(*seen, strict=True)))
-            if not len(evidence.value):
+            observed, hit_share = pilot.run_round(streams.child("round", number), law)
+            seen.append(observed)
+            observed = PilotLosses(*map(np.concatenate, zip(*seen, strict=True)))
+            if not len(observed.value):
                 reach *= 2
                 continue
-            learned = fitted(sampler, evidence, self.parts, self.screening)
-            if hit_share >= self.rho and evidence.value.sum() >= _ENOUGH:
+            learned = fitted(sampler, observed, self.parts, self.screening)
+            if hit_share >= self.rho and observed.value.sum() >= _MIN_EFFECTIVE_LOSSES:
                 break
         return learned, reach, len(seen)
 

@@ -9,7 +9,7 @@ from relsim_ac._power_flow.newton import linearise, pin, squared
 from relsim_ac._power_flow.records import Grid
 
 
-class Worst(NamedTuple):
+class Violation(NamedTuple):
     """The limit that is nearest, or furthest exceeded."""
 
     stress: float
@@ -20,7 +20,7 @@ class Worst(NamedTuple):
 
 
 @inner
-def worst_voltage(buses: Records, island: int, from_midpoint: bool) -> Worst:
+def worst_voltage(buses: Records, island: int, from_midpoint: bool) -> Violation:
     """Grade the voltages that are not held, from the band's middle (12) or from zero (16)."""
     highest, place = 0.0, island
     for index, bus in enumerate(buses):
@@ -32,11 +32,11 @@ def worst_voltage(buses: Records, island: int, from_midpoint: bool) -> Worst:
                 stress = max(v / bus.v_max, 2 - v / bus.v_min)
             if stress > highest:
                 highest, place = stress, index
-    return Worst(highest, place, -1)
+    return Violation(highest, place, -1)
 
 
 @inner
-def worst_branch(buses: Records, lines: Records, island: int, current: bool) -> Worst:
+def worst_branch(buses: Records, lines: Records, island: int, current: bool) -> Violation:
     """Grade the flow at both ends of each branch."""
     highest, bus, branch = 0.0, island, 0
     for index, line in enumerate(lines):
@@ -50,17 +50,17 @@ def worst_branch(buses: Records, lines: Records, island: int, current: bool) -> 
             if stress > highest:
                 highest, branch = stress, index
                 bus = line.end if at_end > at_origin else line.origin
-    return Worst(math.sqrt(highest), bus, branch)
+    return Violation(math.sqrt(highest), bus, branch)
 
 
 @inner
-def too_high(buses: Records, worst: Worst) -> bool:
+def too_high(buses: Records, worst: Violation) -> bool:
     """Say whether `worst` is an overvoltage."""
     return worst.branch < 0 and squared(buses[worst.bus].v) > buses[worst.bus].v_max ** 2
 
 
 @inner
-def sense(grid: Grid, island: int, worst: Worst, current: bool) -> None:
+def sensitivities(grid: Grid, island: int, worst: Violation, current: bool) -> None:
     """Find how the `worst` stress changes with each bus's injection, by the adjoint equations.
 
     `sides` then holds in `a` its derivative in P, and in `c` that in Q, or in the relative set

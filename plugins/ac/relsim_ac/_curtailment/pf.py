@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve
 
-from relsim_ac import AcPf
 from relsim_ac._curtailment.relief import SHORT, UNSOLVED
-from relsim_ac._curtailment.state_evaluation import Verdicts, judge
+from relsim_ac._curtailment.state_evaluation import FlowResults, evaluate_states
 from relsim_ac._power_flow.network import TOLERANCE_MW, Network
 from relsim_ac._power_flow.records import Rules, grid_of
 from relsim_framework import Floats, Ints, Losses, Outcome, Paths, Spells, States, System
@@ -15,28 +14,39 @@ from relsim_framework.restarting import Carried
 
 
 class PowerFlow:
-    """Judges states by their power flow. The carry is the last feasible state and its step."""
+    """Evaluates states by their power flow. The carry is the last feasible state and its step."""
 
-    def __init__(self, system: System, options: AcPf) -> None:
+    def __init__(
+        self,
+        system: System,
+        *,
+        dispatch: str,
+        sharing: str,
+        reactive_limits: bool,
+        voltage_control: bool,
+        branch_limit: str,
+        curtailment: str,
+        importance: str,
+    ) -> None:
         self._system, self._network = system, Network.of(system)
         self._grid = grid_of(self._network)
         self._rules = Rules(
-            infinite_slack=options.dispatch == "slack",
-            proportional=options.sharing == "proportional",
-            reactive_limits=options.reactive_limits,
-            current_limits=options.branch_limit == "current",
-            voltage_control=options.voltage_control,
-            from_midpoint=options.importance == "midpoint",
+            infinite_slack=dispatch == "slack",
+            proportional=sharing == "proportional",
+            reactive_limits=reactive_limits,
+            current_limits=branch_limit == "current",
+            voltage_control=voltage_control,
+            from_midpoint=importance == "midpoint",
             base_mva=system.base_mva,
             least_cut=2 * TOLERANCE_MW / system.base_mva,
         )
-        self.has_memory = options.curtailment == "last-feasible"
+        self.has_memory = curtailment == "last-feasible"
         usual = self.flows(intact(system)).voltage[0]
         self._grid.buses["usual"] = np.where(np.abs(usual) > 0.7, usual, self._grid.buses["idle"])
 
-    def flows(self, states: States) -> Verdicts:
+    def flows(self, states: States) -> FlowResults:
         """Only solve the power flows. The stress is then the share of capacity that is needed."""
-        return self._judge(states, voltages=True)
+        return self._evaluate(states, voltages=True)
 
     def evaluate(self, states: States) -> Outcome:
         """Return the power curtailed at each bus in each state."""
@@ -44,17 +54,17 @@ class PowerFlow:
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, with the importance function as the stress."""
-        return _outcome(self._judge(states))
+        return _outcome(self._evaluate(states))
 
     def first_carry(self, count: int) -> Floats:
         """Return the memory of paths that have seen no feasible state."""
         return np.full((count, self._system.columns.width + 1), np.nan)
 
     def resume(self, spells: Spells, carry: Floats, hours: float) -> Carried:
-        """Judge consecutive spells of each path."""
+        """Evaluate consecutive spells of each path."""
         states, sample, spell = spells.states, spells.sample, np.arange(len(spells.sample))
-        verdicts = self._judge(states)
-        outcome = _outcome(verdicts)
+        results = self._evaluate(states)
+        outcome = _outcome(results)
         loss = outcome.loss
         first = np.searchsorted(sample, np.arange(len(carry) + 1))
         latest = np.maximum.accumulate(np.where(loss, -1, spell))
@@ -66,8 +76,8 @@ class PowerFlow:
         previous = np.roll(known, 1)
         previous[first[:-1]] = len(spell) + np.arange(len(carry))
         before = memories.take(previous, axis=0)
-        if self.has_memory and len(rows := np.flatnonzero(loss & (verdicts.faults & SHORT == 0))):
-            outcome.shed_mw[rows] = self._going_back(
+        if self.has_memory and len(rows := np.flatnonzero(loss & (results.faults & SHORT == 0))):
+            outcome.shed_mw[rows] = self._last_feasible_curtailment(
                 states[rows], before[rows], outcome.shed_mw[rows]
             )
         return Carried(spell, states.time_h, outcome, before, memories[known[first[1:] - 1]])
@@ -85,12 +95,12 @@ class PowerFlow:
                 yield Losses.joined(parts)
                 parts = []
 
-    def _judge(self, states: States, *, voltages: bool = False) -> Verdicts:
+    def _evaluate(self, states: States, *, voltages: bool = False) -> FlowResults:
         count, buses, table = len(states), len(self._system.buses), self._system.timeline.table
         fits = states.values.shape == (count, self._system.columns.width)
         if not fits or (count and not 0 <= states.step.min() <= states.step.max() < len(table)):
             raise ValueError("these states are not this system's")  # the kernel checks no index
-        verdicts = Verdicts(
+        results = FlowResults(
             shed_mw=np.empty((count, buses)),
             stress=np.empty(count),
             faults=np.empty(count, np.int8),
@@ -98,11 +108,13 @@ class PowerFlow:
         )
         values = np.require(states.values, float, ["C", "W"])
         step: Ints = np.require(states.step, np.int64, ["C", "W"])
-        judge(self._grid, self._rules, values, step, table, verdicts)
-        return verdicts
+        evaluate_states(self._grid, self._rules, values, step, table, results)
+        return results
 
-    def _going_back(self, states: States, carry: Floats, otherwise: Floats) -> Floats:
-        """Size losses by equation 17, where the last feasible state had the same equipment."""
+    def _last_feasible_curtailment(
+        self, states: States, carry: Floats, otherwise: Floats
+    ) -> Floats:
+        """Apply equation 17, where the last feasible state had the same equipment."""
         feasible = States.of(carry[:, :-1], np.nan_to_num(carry[:, -1]).astype(np.int64))
         equipment = np.arange(self._system.columns.storages.start)
         equipment = np.delete(equipment, np.flatnonzero(self._grid.units["must_take"]))
@@ -129,7 +141,7 @@ def intact(system: System) -> States:
     return States.of(np.ones((1, system.columns.width)), int(np.argmax(system.total_load_mw)))
 
 
-def _outcome(verdicts: Verdicts) -> Outcome:
-    outcome = Outcome(verdicts.shed_mw, tolerance_mw=TOLERANCE_MW)
-    failed = (verdicts.faults & UNSOLVED > 0) & outcome.loss
-    return evolve(outcome, failed=failed).graded(verdicts.stress)
+def _outcome(results: FlowResults) -> Outcome:
+    outcome = Outcome(results.shed_mw, tolerance_mw=TOLERANCE_MW)
+    failed = (results.faults & UNSOLVED > 0) & outcome.loss
+    return evolve(outcome, failed=failed).graded(results.stress)

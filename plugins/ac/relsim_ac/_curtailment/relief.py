@@ -1,6 +1,6 @@
-"""The verdict on one island: solve, find the worst violation, cure it, and solve again."""
+"""Relieving an island's violations: solve, act on the worst violation, and solve again."""
 
-from relsim_ac._curtailment.limits import sense, too_high, worst_branch, worst_voltage
+from relsim_ac._curtailment.limits import sensitivities, too_high, worst_branch, worst_voltage
 from relsim_ac._curtailment.remedial_actions import (
     control_voltage,
     curtail,
@@ -19,38 +19,38 @@ COLLAPSE = 2.0
 """The stress of an island that is dead or has no solution."""
 
 _AT_LIMIT = 1 + 1e-7
-_LIGHTER, _MOST_LIGHTENINGS = 0.9, 40
+_LOAD_STEP, _MAX_LOAD_STEPS = 0.9, 40
 
 
 @inner
-def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float, int]:
+def relieve_violations(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float, int]:
     """Bring an island within its limits, or de-energise it. Return its stress and faults.
 
-    With no solution, the island is lightened until it has one, and its violations are cured there.
-    Its load then comes back step by step, as far as it will.
+    With no solution, its load is scaled down until it has one, and its violations are relieved
+    there. The load is then restored step by step, as far as it can be.
     """
     buses, lines, sides = grid.buses, grid.lines, grid.equations.sides
     # Raising and lowering voltages may undo each other. Lowering lasts longer: no cut replaces it.
     stress, faults, raisings, lowerings = 0.0, 0, 6 + len(buses) // 50, 50 + len(buses)
-    afresh, lightened, restoring, just_restored = True, 0, True, False
+    restart, load_steps, restoring, just_restored = True, 0, True, False
     for _ in range(200 + 8 * len(buses)):
-        afresh = not flow(grid, island, rules, afresh)
-        restoring, just_restored = restoring and not (afresh and just_restored), False
-        if afresh:
-            stress, faults, lightened = COLLAPSE, faults | UNSOLVED, lightened + 1
-            if not checked or lightened > _MOST_LIGHTENINGS:
+        restart = not flow(grid, island, rules, restart)
+        restoring, just_restored = restoring and not (restart and just_restored), False
+        if restart:
+            stress, faults, load_steps = COLLAPSE, faults | UNSOLVED, load_steps + 1
+            if not checked or load_steps > _MAX_LOAD_STEPS:
                 break
-            scale(buses, island, _LIGHTER)
+            scale(buses, island, _LOAD_STEP)
             continue
-        usage, at_stake, viable = _take_stock(buses, island)
-        if not (checked and at_stake):
+        usage, has_power, viable = _capacity_balance(buses, island)
+        if not (checked and has_power):
             return usage, faults
         voltage = worst_voltage(buses, island, from_midpoint=True)
         branch = worst_branch(buses, lines, island, rules.current_limits)
         high = too_high(buses, voltage)
         moves_left = rules.voltage_control * (lowerings if high else raisings)
         if voltage.stress > _AT_LIMIT and moves_left:
-            sense(grid, island, voltage, rules.current_limits)
+            sensitivities(grid, island, voltage, rules.current_limits)
             raisings, lowerings = raisings - (not high), lowerings - high
             if control_voltage(buses, sides, island, voltage):
                 continue
@@ -59,13 +59,13 @@ def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float,
         faults |= SHORT * (buses[island].spare < -1e-7)
         worst = voltage if voltage.stress > branch.stress else branch
         if worst.stress > _AT_LIMIT:
-            sense(grid, island, worst, rules.current_limits)
+            sensitivities(grid, island, worst, rules.current_limits)
             if not curtail(grid, island, worst, rules.least_cut):
                 waive(buses, lines, worst)
                 faults |= WAIVED
-        elif lightened and restoring:
-            lightened, just_restored = lightened - 1, True
-            scale(buses, island, 1 / _LIGHTER)
+        elif load_steps and restoring:
+            load_steps, just_restored = load_steps - 1, True
+            scale(buses, island, 1 / _LOAD_STEP)
         elif viable:
             return stress, faults
         else:
@@ -75,22 +75,22 @@ def settle(grid: Grid, island: int, rules: Rules, checked: bool) -> tuple[float,
 
 
 @inner
-def _take_stock(buses: Records, island: int) -> tuple[float, bool, bool]:
+def _capacity_balance(buses: Records, island: int) -> tuple[float, bool, bool]:
     """Note the island's spare power.
 
     Return the share of its units and links that it needs, whether it has any power to lose, and
     whether it could cover its losses by giving up all its load and exports.
     """
     capacity = imported = import_max = taken = 0.0
-    at_stake = False
+    has_power = False
     for bus in buses:
         if bus.island == island:
             capacity += bus.p_max
             imported += bus.imported
             import_max += bus.import_max
             taken += bus.load.real + max(-bus.imported, 0.0)
-            at_stake |= (bus.demand > 0) | (bus.must_take.real != 0) | (bus.imported != 0)
+            has_power |= (bus.demand > 0) | (bus.must_take.real != 0) | (bus.imported != 0)
     need: float = buses[island].need
     buses[island].spare = capacity - need
     usage = min((need + imported) / max(capacity + import_max, 1e-9), COLLAPSE)
-    return usage * at_stake, at_stake, need - taken < capacity + 1e-5
+    return usage * has_power, has_power, need - taken < capacity + 1e-5

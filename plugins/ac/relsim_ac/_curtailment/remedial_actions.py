@@ -1,19 +1,19 @@
-"""The steps by which a violation is cured. `sides` holds the derivatives that `sense` found."""
+"""Remedial actions. `sides` holds the derivatives that `sensitivities` found."""
 
-from relsim_ac._curtailment.limits import Worst, too_high
+from relsim_ac._curtailment.limits import Violation, too_high
 from relsim_ac._power_flow.compiling import Records, inner
 from relsim_ac._power_flow.records import Grid
 
 _VOLTAGE_MARGIN = 0.002
 """How far inside its limit, in pu, voltage control aims."""
-_WEAKEST = 0.02
+_MIN_SENSITIVITY = 0.02
 """A cut is of no use if a MW of it relieves a branch of fewer MVA than this, or moves a voltage
 less than this many Mvar at the bus itself would."""
 _LOAD, _MUST_TAKE, _NEGATIVE_LOAD, _UNITS = range(4)
 
 
 @inner
-def control_voltage(buses: Records, sides: Records, island: int, worst: Worst) -> bool:
+def control_voltage(buses: Records, sides: Records, island: int, worst: Violation) -> bool:
     """Switch off the bus's shunt if it harms, or else move set points. Say whether it could."""
     target = buses[worst.bus]
     if target.y_shunt.imag * sides[worst.bus].c > 0:
@@ -37,12 +37,12 @@ def control_voltage(buses: Records, sides: Records, island: int, worst: Worst) -
 
 
 @inner
-def curtail(grid: Grid, island: int, worst: Worst, least: float) -> bool:
+def curtail(grid: Grid, island: int, worst: Violation, least: float) -> bool:
     """Cut the injection that relieves the most stress for each MW. Say whether there is one."""
     buses, sides, high = grid.buses, grid.equations.sides, too_high(grid.buses, worst)
-    best, place, kind = _WEAKEST * abs(sides[worst.bus].c), -1, 0
+    best, place, kind = _MIN_SENSITIVITY * abs(sides[worst.bus].c), -1, 0
     if worst.branch >= 0:
-        best = _WEAKEST / (grid.lines[worst.branch].value * grid.lines[worst.branch].rating)
+        best = _MIN_SENSITIVITY / (grid.lines[worst.branch].value * grid.lines[worst.branch].rating)
     for index, bus in enumerate(buses):
         if bus.island == island:
             side, units = sides[index], complex(bus.output + bus.pinned)
@@ -73,7 +73,7 @@ def curtail(grid: Grid, island: int, worst: Worst, least: float) -> bool:
 
 
 @inner
-def waive(buses: Records, lines: Records, worst: Worst) -> None:
+def waive(buses: Records, lines: Records, worst: Violation) -> None:
     """Give up a limit that no cut restores. The load at its bus counts as lost."""
     buses[worst.bus].stranded = True
     if worst.branch < 0:

@@ -1,9 +1,9 @@
-"""The verdict of the power flow on each state of a batch."""
+"""The power flow and curtailment of each state of a batch."""
 
 from typing import NamedTuple
 
 from relsim_ac._curtailment.links import open_dead, rate, send
-from relsim_ac._curtailment.relief import COLLAPSE, SHORT, WAIVED, settle
+from relsim_ac._curtailment.relief import COLLAPSE, SHORT, WAIVED, relieve_violations
 from relsim_ac._power_flow.compiling import Records, inner, kernel
 from relsim_ac._power_flow.dispatch import leave_to_slack, totals
 from relsim_ac._power_flow.network import Complexes
@@ -11,11 +11,11 @@ from relsim_ac._power_flow.records import Grid, Rules
 from relsim_ac._power_flow.states import connect, read
 from relsim_framework import Floats, Ints
 
-_TURNS = 16
+_MAX_PASSES = 16
 
 
-class Verdicts(NamedTuple):
-    """What `judge` fills in, one row a state."""
+class FlowResults(NamedTuple):
+    """What `evaluate_states` fills in, one row a state."""
 
     shed_mw: Floats
     stress: Floats
@@ -25,11 +25,11 @@ class Verdicts(NamedTuple):
 
 
 @kernel
-def judge(
-    grid: Grid, rules: Rules, values: Floats, step: Ints, profiles: Floats, verdicts: Verdicts
+def evaluate_states(
+    grid: Grid, rules: Rules, values: Floats, step: Ints, profiles: Floats, results: FlowResults
 ) -> None:
     """Solve each state, island by island, and curtail until its limits hold."""
-    buses, links, checked = grid.buses, grid.links, len(verdicts.voltage) == 0
+    buses, links, checked = grid.buses, grid.links, len(results.voltage) == 0
     for row in range(len(values)):
         state, profile = values[row], profiles[step[row]]
         connect(buses, grid.lines, state[len(grid.units) :])
@@ -37,9 +37,9 @@ def judge(
         # Links carry what islands lack: in turn 0 without the losses, which later turns add.
         # A turn is also taken again when a limit is given up, to undo the cuts made in vain.
         waived_at = 0.0
-        for turn in range(0 if len(links) else 1, _TURNS):
+        for turn in range(0 if len(links) else 1, _MAX_PASSES):
             read(grid, state, profile)
-            stress, faults = _settle_all(grid, rules, checked, turn > 0)
+            stress, faults = _solve_islands(grid, rules, checked, turn > 0)
             if faults & WAIVED:
                 waived_at = waived_at or stress
             elif not (len(links) and (open_dead(buses, links) or send(buses, links) or turn == 0)):
@@ -48,15 +48,15 @@ def judge(
             shed = bus.cut + (max(bus.load.real, rules.least_cut) if bus.stranded else bus.short)
             if bus.island < 0 and bus.demand > 0:
                 shed, stress, faults = bus.demand, COLLAPSE, faults | SHORT
-            verdicts.shed_mw[row, index] = shed * rules.base_mva if shed > 1e-12 else 0.0
+            results.shed_mw[row, index] = shed * rules.base_mva if shed > 1e-12 else 0.0
             if not checked:
-                verdicts.voltage[row, index] = _referred(buses, index)
-        verdicts.stress[row], verdicts.faults[row] = max(stress, waived_at), faults
+                results.voltage[row, index] = _referred(buses, index)
+        results.stress[row], results.faults[row] = max(stress, waived_at), faults
 
 
 @inner
-def _settle_all(grid: Grid, rules: Rules, checked: bool, solving: bool) -> tuple[float, int]:
-    """Settle each island, or only note its spare power. Return the worst stress and all faults."""
+def _solve_islands(grid: Grid, rules: Rules, checked: bool, solving: bool) -> tuple[float, int]:
+    """Solve each island, or only note its spare power. Return the worst stress and all faults."""
     stress, faults = 0.0, 0
     for island, bus in enumerate(grid.buses):
         if bus.island != island:
@@ -64,7 +64,7 @@ def _settle_all(grid: Grid, rules: Rules, checked: bool, solving: bool) -> tuple
         if bus.slack and rules.infinite_slack:
             leave_to_slack(grid.buses, island)
         if solving:
-            own_stress, own_faults = settle(grid, island, rules, checked)
+            own_stress, own_faults = relieve_violations(grid, island, rules, checked)
             stress, faults = max(stress, own_stress), faults | own_faults
         else:
             total = totals(grid.buses, island)

@@ -1,18 +1,27 @@
-"""How near a state is to a loss under the optimal power flow, judged without solving it."""
+"""How near a state is to loss of load under the OPF, estimated without solving it."""
 
 import numpy as np
 
-from relsim_ac import AcPf
 from relsim_ac._curtailment.pf import PowerFlow
 from relsim_ac._power_flow.network import Complexes, Network
 from relsim_framework import Floats, States
 
 
 class Margin:
-    """Grades states from one power flow under the dispatch rule, with no remedy."""
+    """Grades states from one power flow under the dispatch rule, with no remedial action."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._flow = network, PowerFlow(network.system, AcPf())
+        self._network = network
+        self._flow = PowerFlow(
+            network.system,
+            dispatch="shared",
+            sharing="priority",
+            reactive_limits=False,
+            voltage_control=True,
+            branch_limit="current",
+            curtailment="sensitivity",
+            importance="midpoint",
+        )
         ends = np.vstack([network.ends, network.link_ends])
         self._touching = (network.at_buses(ends[:, 0]) + network.at_buses(ends[:, 1])).T
         self._units = network.at_buses(network.unit_bus).T
@@ -20,9 +29,9 @@ class Margin:
     def grade(self, states: States) -> Floats:
         """Return 1 less the product of three margins: of capacity, connection and the network."""
         flow = self._flow.flows(states)
-        strain = np.maximum(self._loading(states, flow.voltage), self._sag(np.abs(flow.voltage)))
+        severity = np.maximum(self._loading(states, flow.voltage), self._sag(np.abs(flow.voltage)))
         margin = np.maximum(1 - flow.stress, 0) * (1 - self._exposure(states))
-        grade: Floats = 1 - margin * (1 - 0.5 * strain / (1 + strain))
+        grade: Floats = 1 - margin * (1 - 0.5 * severity / (1 + severity))
         return grade
 
     def _loading(self, states: States, voltage: Complexes) -> Floats:

@@ -1,4 +1,4 @@
-"""The evaluator `ac-opf`: what is remembered, then what the screen clears, then the solver."""
+"""The evaluator `ac-opf`: screening, then a cache of solved states, then the solver."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from attrs import evolve
 
-from relsim_ac import AcOpf
 from relsim_ac._opf.conditions import Conditions, summarise
 from relsim_ac._power_flow.network import TOLERANCE_MW, Network
 from relsim_framework import Floats, Ints, Outcome, States, System
@@ -27,22 +26,32 @@ class _Solved(NamedTuple):
     failed: bool
 
 
-class Shedding:
-    """Judges states by the least load that must be shed. Its parts are built when first needed."""
+class OptimalPowerFlow:
+    """Finds the least load that must be shed. Its parts are built when first needed."""
 
-    def __init__(self, system: System, options: AcOpf) -> None:
-        self.network, self._options = Network.of(system), options
-        self._current, self._switch = options.branch_limit == "current", options.switch_shunts
+    def __init__(
+        self,
+        system: System,
+        *,
+        sharing: str,
+        branch_limit: str,
+        switch_shunts: bool,
+        severity: str,
+        screens: bool,
+    ) -> None:
+        self.network = Network.of(system)
+        self._sharing, self._severity, self._screens = sharing, severity, screens
+        self._current, self._switch = branch_limit == "current", switch_shunts
         self._memory: dict[bytes, _Solved] = {}
 
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
-        return self._judge(states, screened=self._options.screens)[0]
+        return self._evaluate(states, screened=self._screens)[0]
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, and give the stress."""
-        if self._options.severity == "iterations":
-            outcome, iterations = self._judge(states, screened=False)
+        if self._severity == "iterations":
+            outcome, iterations = self._evaluate(states, screened=False)
             return outcome.graded(np.where(outcome.loss, 2, iterations / _PAPER_ITERATIONS))
         outcome = self.evaluate(states)
         load = np.maximum(self.network.system.load_mw(states), 0).sum(axis=1)
@@ -56,7 +65,7 @@ class Shedding:
         from relsim_ac._opf.program import Program
         from relsim_ac._opf.solver import Solver
 
-        even = self._options.sharing == "proportional"
+        even = self._sharing == "proportional"
         return Solver(
             Program(self.network, proportional=even, current=self._current, switch=self._switch)
         )
@@ -74,17 +83,17 @@ class Shedding:
 
         return Margin(self.network)
 
-    def _judge(self, states: States, *, screened: bool) -> tuple[Outcome, Ints]:
+    def _evaluate(self, states: States, *, screened: bool) -> tuple[Outcome, Ints]:
         rows = summarise(self.network, states)
         keys = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
         _, first, same = np.unique(keys, return_index=True, return_inverse=True)
         rows = rows[first]
-        doubtful = np.ones(len(rows), bool)
+        unproven = np.ones(len(rows), bool)
         if screened:
-            doubtful = ~self.screen.clears(Conditions.of(self.network, rows))
+            unproven = ~self.screen.clears(Conditions.of(self.network, rows))
         shed = np.zeros((len(rows), len(self.network.load)))
         iterations, failed = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
-        for row in np.flatnonzero(doubtful):
+        for row in np.flatnonzero(unproven):
             shed[row], iterations[row], failed[row] = self._solved(rows[row])
         outcome = Outcome(shed[same], tolerance_mw=TOLERANCE_MW)
         return evolve(outcome, failed=failed[same] & outcome.loss), iterations[same]
@@ -96,7 +105,7 @@ class Shedding:
         if solved is None:
             given = Conditions.of(self.network, row)
             solution = self.solver.solve(given)
-            shed = _without_traces(solution.shed(given) * self.network.system.base_mva)
+            shed = _without_residuals(solution.shed(given) * self.network.system.base_mva)
             solved = _Solved(shed, solution.iterations, solution.failed)
             if len(self._memory) * (1.2 * len(key) + 300) > _MEMORY_BYTES:
                 del self._memory[next(iter(self._memory))]
@@ -104,7 +113,7 @@ class Shedding:
         return solved
 
 
-def _without_traces(shed_mw: Floats) -> Floats:
+def _without_residuals(shed_mw: Floats) -> Floats:
     """Take out the little that an interior point leaves at every bus, unless that hides a loss."""
     total = shed_mw.sum()
     if total <= TOLERANCE_MW:

@@ -21,7 +21,7 @@ from relsim_framework import Bools, Floats, Ints
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 30
-_STIFFEST = 1e7
+_MAX_WEIGHT = 1e7
 """The weight of an equation, and so the most that a range may have."""
 _RANGE = np.dtype([(n, float) for n in ("low", "high", "value", "target", "weight", "change")])
 
@@ -173,7 +173,7 @@ def _measure(buses: Records, lines: Records, search: _Search, current: bool) -> 
         if min(each.value - each.low, each.high - each.value) > 0.5 * room > 0:
             each.target = each.value
             room = min(each.target - each.low, each.high - each.target)
-        each.weight = 1 / (room * room + 1 / _STIFFEST)
+        each.weight = 1 / (room * room + 1 / _MAX_WEIGHT)
     return within
 
 

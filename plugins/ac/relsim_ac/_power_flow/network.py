@@ -14,7 +14,7 @@ from relsim_framework import Floats, InputError, Ints, System, listing
 Complexes: TypeAlias = NDArray[np.inexact[Any]]
 
 TOLERANCE_MW = 1e-3
-"""A state is a loss when it sheds more than this."""
+"""Loss of load occurs when total curtailment exceeds this."""
 
 
 @frozen(eq=False)

@@ -14,7 +14,7 @@ from relsim_ac._power_flow.records import Grid, Rules
 
 _TOLERANCE = 1e-9
 _ITERATIONS = 25
-_LONGEST_TURN, _LONGEST_STRETCH = 0.8, 0.25
+_MAX_ANGLE_STEP, _MAX_MAGNITUDE_STEP = 0.8, 0.25
 """The most that one step may change the angle across a branch, and a relative magnitude."""
 
 
@@ -35,15 +35,15 @@ def moved(voltage: complex, angle: float, stretch: float) -> complex:
 
 
 @inner
-def flow(grid: Grid, island: int, rules: Rules, afresh: bool) -> bool:
+def flow(grid: Grid, island: int, rules: Rules, restart: bool) -> bool:
     """Solve from the usual voltages, or the present ones, and failing that from a flat start."""
     buses, solved = grid.buses, False
     for attempt in range(2):
         for bus in buses:
-            if bus.island == island and (afresh or attempt):
+            if bus.island == island and (restart or attempt):
                 bus.v = bus.idle if attempt else bus.usual
                 bus.holds, bus.q_limited = bus.v_set > 0, 0.0
-        if afresh or attempt:
+        if restart or attempt:
             buses[island].need = totals(buses, island).net_load
         for turn in range(40):
             solved = _iterate(grid, island, rules.proportional, attempt > 0 and turn == 0)
@@ -147,11 +147,11 @@ def _step(buses: Records, lines: Records, sides: Records, island: int) -> bool:
     for index in range(len(buses)):
         a, b, c, d = get(sides, index)
         sides[index].a, sides[index].c = a + more * b, c + more * d
-        longest = max(longest, abs(sides[index].c) * (1 / _LONGEST_STRETCH))
+        longest = max(longest, abs(sides[index].c) * (1 / _MAX_MAGNITUDE_STEP))
     for line in lines:
         if line.value > 0:
             turn = sides[line.origin].a - sides[line.end].a
-            longest = max(longest, abs(turn) * (1 / _LONGEST_TURN))
+            longest = max(longest, abs(turn) * (1 / _MAX_ANGLE_STEP))
     length = 1 / longest
     buses[island].need += length * more
     for index, bus in enumerate(buses):

@@ -34,7 +34,7 @@ _BUS_WORK = {
     "v_set": float,  # 0 where nothing regulates
     "imported": float,  # over links
     "import_max": float,
-    "standing": float,  # its claim to be its island's reference
+    "reference_rank": float,  # its claim to be its island's reference
     "root": int,  # a bus that stands for the island
     "island": int,  # the island's reference bus, or -1 if it is dead
     "y_lines": complex,  # the branches' part of the diagonal of the admittance matrix

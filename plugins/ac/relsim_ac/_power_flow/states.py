@@ -49,7 +49,7 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
         bus.load, bus.negative_load = (load, 0j) if load.real >= 0 else (0j, -load)
         bus.demand, bus.must_take, bus.y_shunt, bus.island = bus.load.real, 0j, bus.shunt, -1
         bus.p_plan = bus.p_set = bus.p_max = bus.q_min = bus.q_max = bus.v_set = 0.0
-        bus.imported = bus.import_max = bus.standing = bus.short = bus.cut = bus.pinned = 0.0
+        bus.imported = bus.import_max = bus.reference_rank = bus.short = bus.cut = bus.pinned = 0.0
     for link in grid.links:
         if link.forward + link.backward > 0:
             origin, end = buses[link.origin], buses[link.end]
@@ -57,7 +57,7 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
             end.imported += link.flow
             origin.import_max += link.backward
             end.import_max += link.forward
-            origin.standing = end.standing = _CONVERTER
+            origin.reference_rank = end.reference_rank = _CONVERTER
     for index, unit in enumerate(grid.units):
         bus, value = buses[unit.bus], values[index]
         factor = value * profiles[unit.profile]
@@ -68,7 +68,7 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
             bus.p_plan += factor * unit.s_set.real
             bus.p_set += min(max(factor * unit.s_set.real, 0.0), capacity)
             bus.p_max += capacity
-            bus.standing = _SLACK if bus.slack else _UNIT + bus.p_max
+            bus.reference_rank = _SLACK if bus.slack else _UNIT + bus.p_max
             if unit.regulates:
                 bus.q_min += min(value, 1.0) * unit.q_min
                 bus.q_max += min(value, 1.0) * unit.q_max
@@ -82,7 +82,7 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
 def _choose_references(buses: Records) -> None:
     for index, bus in enumerate(buses):
         root = buses[bus.root]
-        if bus.standing > (buses[root.island].standing if root.island >= 0 else 0.0):
+        if bus.reference_rank > (buses[root.island].reference_rank if root.island >= 0 else 0.0):
             root.island = index
     for index, bus in enumerate(buses):
         bus.island = buses[bus.root].island

@@ -6,26 +6,28 @@ from operator import mul
 from typing import Any
 
 from relsim_framework import Answer, Tally
-from relsim_splitting._stage import PATIENCE, Level, Stage
+from relsim_splitting._stage import MAX_TRIALS_FACTOR, Level, Stage
 
 _CONDITIONAL = "LOLE", "LOLF", "EENS"
 _MAX_JUMPED = 0.1
 """When more entrances than this lie past the next level too, assumption (13) is far from true."""
 
 
-def notes_on(
+def run_statistics(
     stages: Sequence[Stage], levels: Sequence[Level], successes: int, continued: Tally
 ) -> dict[str, float]:
     """Return what `review` needs to know of one run, as counts that add up over runs."""
-    notes = {"_stages cut short": float(sum(len(s.entrances) < successes for s in stages))}
-    for number, reached in enumerate(accumulate((stage.chance for stage in stages), mul)):
-        notes[f"_reached {number}"] = reached
+    statistics = {"_stages cut short": float(sum(len(s.entrances) < successes for s in stages))}
+    for number, reached in enumerate(accumulate((stage.probability for stage in stages), mul)):
+        statistics[f"_reached {number}"] = reached
     past = [s.entrances.stress > level.stress for s, level in zip(stages, levels[1:], strict=False)]
-    notes["_jumped"] = sum(float(each.mean()) for each in past if len(each)) / max(1, len(past))
+    statistics["_jumped"] = sum(float(each.mean()) for each in past if len(each)) / max(
+        1, len(past)
+    )
     for index, (mean, variance) in continued.moments("system").items():
         if index in _CONDITIONAL and mean[0] > 0:  # the squared relative error of (15)
-            notes[f"_conditional {index}"] = float(variance[0] / mean[0] / mean[0])
-    return notes
+            statistics[f"_conditional {index}"] = float(variance[0] / mean[0] / mean[0])
+    return statistics
 
 
 def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
@@ -55,9 +57,9 @@ def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
         )
     if short := counts["_stages cut short"]:
         warnings.append(
-            f"{short:.0f} stages gave up short of {successes} successes, at {PATIENCE} times the "
-            "trials that the pilot needed: the paths that reached them could hardly go on. That "
-            "adds variance but no bias. Raise strategy.successes."
+            f"{short:.0f} stages gave up short of {successes} successes, at {MAX_TRIALS_FACTOR} "
+            "times the trials that the pilot needed: the paths that reached them could hardly go "
+            "on. That adds variance but no bias. Raise strategy.successes."
         )
     return Answer(diagnostics=diagnostics, warnings=tuple(warnings))
 

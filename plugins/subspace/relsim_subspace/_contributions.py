@@ -1,4 +1,4 @@
-"""What each piece of a resampled path costs, and how its weight goes into the tally."""
+"""What each period of a resampled path adds to an index, and how it is weighted."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from relsim_framework import Floats, Ints, Losses, Paths, Problem, ranges
 
 
 class Pieces(NamedTuple):
-    """A lot of losses, none of which outlasts its period."""
+    """A chunk of losses, none of which outlasts its period."""
 
     losses: Losses
     piece: Ints
     """For each spell: its path times the number of periods, plus its period."""
 
-    def costs(self, index: str) -> tuple[Ints, Floats]:
+    def contributions(self, index: str) -> tuple[Ints, Floats]:
         """Return the pieces that hold a loss, and what each adds to `index`."""
         losses, first = self.losses, np.flatnonzero(np.diff(self.piece, prepend=-1))
         if index == "PPC":

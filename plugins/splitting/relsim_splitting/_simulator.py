@@ -1,4 +1,4 @@
-"""Continues paths leg by leg, and judges each leg."""
+"""Simulates trials: continues paths from saved states, and evaluates them leg by leg."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
@@ -57,7 +57,7 @@ class Trials(NamedTuple):
     """(successes,) where each first passed the level."""
 
 
-class Walker:
+class TrialSimulator:
     """A problem's restartable sampler and its evaluator, with one family of streams."""
 
     def __init__(self, problem: Problem, streams: Streams) -> None:
@@ -72,7 +72,7 @@ class Walker:
             )
         self.rows = max(_SHORTEST_LEG, CELLS // problem.system.columns.width)
         """The spells that one leg of all trials may hold."""
-        self.most_at_once = self.rows // _SHORTEST_LEG
+        self.max_trials_at_once = self.rows // _SHORTEST_LEG
         self.evaluations = 0
 
     def starts(self, entrances: Entrances | None, count: int) -> Entrances:
@@ -82,30 +82,32 @@ class Walker:
         carry = self.memory.first_carry(count) if self.memory else np.empty((count, 0))
         return Entrances(self.sampler.begin(self.streams, count), carry, np.zeros(count))
 
-    def climb(self, starts: Entrances, level: float) -> Trials:
+    def run_trials(self, starts: Entrances, level: float) -> Trials:
         """Continue each path until its stress exceeds `level`, or else to the horizon."""
         highest, stopped = np.full(len(starts), -np.inf), np.zeros(len(starts), bool)
-        winners, entrances = [], []
-        for live, leg, judged in self._legs(starts, stopped):
-            path, stress = leg.spells.sample[judged.source], np.asarray(judged.outcome.stress)
+        successful, entrances = [], []
+        for live, leg, evaluated in self._legs(starts, stopped):
+            path, stress = leg.spells.sample[evaluated.source], np.asarray(evaluated.outcome.stress)
             peaks = np.maximum.reduceat(stress, np.searchsorted(path, np.arange(len(live))))
             highest[live] = np.maximum(highest[live], peaks)
             above = np.flatnonzero(stress > level)
             first = above[np.diff(path[above], prepend=-1) != 0]
-            saved = evolve(leg.starts[judged.source[first]], time_h=judged.time_h[first])
-            entrances.append(Entrances(saved, judged.before[first], stress[first]))
-            winners.append(live[path[first]])
-            stopped[winners[-1]] = True
-        return Trials(highest, Entrances.joined(entrances)[np.argsort(np.concatenate(winners))])
+            saved = evolve(leg.starts[evaluated.source[first]], time_h=evaluated.time_h[first])
+            entrances.append(Entrances(saved, evaluated.before[first], stress[first]))
+            successful.append(live[path[first]])
+            stopped[successful[-1]] = True
+        return Trials(highest, Entrances.joined(entrances)[np.argsort(np.concatenate(successful))])
 
     def losses(self, starts: Entrances) -> Losses:
         """Continue each path to the horizon, and return its losses."""
         parts = []
-        for live, leg, judged in self._legs(starts, np.zeros(len(starts), bool)):
+        for live, leg, evaluated in self._legs(starts, np.zeros(len(starts), bool)):
             pieces = leg.spells
-            if len(judged.source) > len(pieces.sample):
-                pieces = _cut(pieces, judged.source, judged.time_h)
-            parts.append(Losses.among(evolve(pieces, sample=live[pieces.sample]), judged.outcome))
+            if len(evaluated.source) > len(pieces.sample):
+                pieces = _cut(pieces, evaluated.source, evaluated.time_h)
+            parts.append(
+                Losses.among(evolve(pieces, sample=live[pieces.sample]), evaluated.outcome)
+            )
         found = Losses.joined(parts)
         order = np.argsort(found.sample, kind="stable")
         rows = found.sample[order], found.states[order], found.duration_h[order]
@@ -121,7 +123,7 @@ class Walker:
         return Losses(states.step, states, none, shed_mw, none)
 
     def _legs(self, starts: Entrances, stopped: Bools) -> Iterator[tuple[Ints, Leg, Carried]]:
-        """Yield the live paths, their leg and its verdict, until all end or are `stopped`."""
+        """Yield the live paths, their leg and its outcome, until all end or are `stopped`."""
         live, saved, carry, spells = (
             np.arange(len(starts)),
             starts.saved,
@@ -130,13 +132,13 @@ class Walker:
         )
         while len(live):
             leg = self.sampler.advance(self.streams, saved, min(spells, self.rows // len(live)))
-            judged = self._judge(leg.spells, carry)
-            yield live, leg, judged
+            evaluated = self._evaluate(leg.spells, carry)
+            yield live, leg, evaluated
             goes_on = ~stopped[live] & (leg.ends.time_h < self.problem.horizon.hours)
-            live, saved, carry = live[goes_on], leg.ends[goes_on], judged.after[goes_on]
+            live, saved, carry = live[goes_on], leg.ends[goes_on], evaluated.after[goes_on]
             spells = min(2 * spells, _LONGEST_LEG)
 
-    def _judge(self, spells: Spells, carry: Floats) -> Carried:
+    def _evaluate(self, spells: Spells, carry: Floats) -> Carried:
         count = len(spells.sample)
         self.evaluations += count
         if not self.memory:
@@ -144,11 +146,11 @@ class Walker:
             return Carried(
                 np.arange(count), spells.states.time_h, outcome, np.empty((count, 0)), carry
             )
-        judged = self.memory.resume(spells, carry, self.problem.horizon.hours)
+        evaluated = self.memory.resume(spells, carry, self.problem.horizon.hours)
         self.problem.counts["evaluations"] += count
-        if judged.outcome.failed is not None:
-            self.problem.counts["solver_failures"] += int(judged.outcome.failed.sum())
-        return judged
+        if evaluated.outcome.failed is not None:
+            self.problem.counts["solver_failures"] += int(evaluated.outcome.failed.sum())
+        return evaluated
 
 
 def _cut(spells: Spells, source: Ints, time_h: Floats) -> Spells:
