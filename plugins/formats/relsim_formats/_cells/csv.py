@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from relsim_formats._cells.grid import HEADER_WITHIN, Grid, Knows, header_of
+from relsim_formats._cells.grid import HEADER_WITHIN, Grid, IsHeading, header_of
 from relsim_formats._cells.limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, at_most
 from relsim_framework import InputError, located, read_text
 
@@ -15,7 +15,7 @@ SUFFIXES = ".csv", ".tsv", ".txt"
 _HEAD = 1 << 20
 
 
-def read_csv(path: Path, knows: Knows) -> Grid:
+def read_csv(path: Path, is_heading: IsHeading) -> Grid:
     """Read a file with the separator that best reveals its header."""
     text = read_text(path, MAX_BYTES)
     with located(path):
@@ -23,17 +23,17 @@ def read_csv(path: Path, knows: Knows) -> Grid:
         at_most(MAX_CELLS, max(map(text.count, "\t;,")), "cells")
         first_line = text[:_HEAD].partition("\n")[0]
         at_most(MAX_COLUMNS, max(map(first_line.count, "\t;,")), "columns")
-        separator = max("\t;,", key=lambda each: _fit(text[:_HEAD], each, knows))
+        separator = max("\t;,", key=lambda each: _fit(text[:_HEAD], each, is_heading))
         rows = dict(_rows(text, separator))
     return Grid(str(path), list(rows.values()), list(rows), separator)
 
 
-def _fit(text: str, separator: str, knows: Knows) -> tuple[int, int]:
+def _fit(text: str, separator: str, is_heading: IsHeading) -> tuple[int, int]:
     rows: list[list[str]] = []
     with suppress(InputError):
         for _, row in islice(_rows(text, separator), HEADER_WITHIN):
             rows.append(row)
-    known, top = header_of(rows, knows)
+    known, top = header_of(rows, is_heading)
     return known, len(rows[top]) if rows else 0
 
 

@@ -12,7 +12,6 @@ from typing import Any
 
 import openpyxl
 
-from relsim_formats._cells.files import read_bytes
 from relsim_formats._cells.grid import Grid
 from relsim_formats._cells.limits import MAX_CELLS, MAX_ROWS, at_most, check_bytes
 from relsim_framework import InputError, located
@@ -23,8 +22,8 @@ _MAX_PARTS = 2_000
 class Workbook:
     """The sheets of a workbook, each read when it is asked for."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._data = path, read_bytes(path)
+    def __init__(self, path: Path, data: bytes) -> None:
+        self._path, self._data = path, data
         with located(path), _guarded():
             self._has_formulas = _inspect(self._data)
             self._values = self._open(data_only=True)

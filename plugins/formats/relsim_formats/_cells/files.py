@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relsim_formats._cells.csv import SUFFIXES, read_csv
-from relsim_formats._cells.grid import Grid, Knows, header_of
+from relsim_formats._cells.grid import Grid, IsHeading, header_of
 from relsim_formats._cells.limits import MAX_BYTES
 from relsim_formats._cells.table import Table
 from relsim_formats._cells.text import key
@@ -22,11 +22,11 @@ class Sheet(NamedTuple):
     name: str
     """The file's name, or the sheet's."""
     key: str
-    grid: Callable[[Knows], Grid]
+    grid: Callable[[IsHeading], Grid]
 
-    def table(self, knows: Knows) -> Table:
+    def table(self, is_heading: IsHeading) -> Table:
         """Read it."""
-        return Table(self.grid(knows), knows)
+        return Table(self.grid(is_heading), is_heading)
 
 
 def entries(folder: Path) -> list[Path]:
@@ -44,7 +44,7 @@ def sheets_of(path: Path) -> list[Sheet]:
         return [_text_sheet(file) for file in entries(path) if file.suffix.lower() in SUFFIXES]
     from relsim_formats._cells.excel import Workbook
 
-    book = Workbook(path)
+    book = Workbook(path, read_bytes(path))
     return [Sheet(name, key(name), partial(lambda n, _: book.grid(n), name)) for name in book.names]
 
 
@@ -55,15 +55,15 @@ def only(sheets: list[Sheet], where: Path) -> Sheet | None:
     return sheets[0] if sheets else None
 
 
-def read_table(path: Path, knows: Knows) -> Table:
+def read_table(path: Path, is_heading: IsHeading) -> Table:
     """Read one table: a text file, or the sheet of a workbook that has its header."""
     if path.suffix.lower() not in WORKBOOKS:
-        return _text_sheet(path).table(knows)
-    grids = [sheet.grid(knows) for sheet in sheets_of(path)]
-    fitting = [grid for grid in grids if header_of(grid.rows, knows)[0]]
+        return _text_sheet(path).table(is_heading)
+    grids = [sheet.grid(is_heading) for sheet in sheets_of(path)]
+    fitting = [grid for grid in grids if header_of(grid.rows, is_heading)[0]]
     if len(fitting) != 1:
         raise InputError(f"{path}: one sheet must have the table's header, but {len(fitting)} do.")
-    return Table(fitting[0], knows)
+    return Table(fitting[0], is_heading)
 
 
 def read_bytes(path: Path) -> bytes:

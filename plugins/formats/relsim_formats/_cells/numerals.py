@@ -32,7 +32,7 @@ def number_of(text: str, is_decimal: Callable[[str], bool | None]) -> float:
     raise InputError(f"{text!r:.60} is not a number.")
 
 
-def role_of(mark: str, cells: Iterable[object], separator: str) -> bool | None:
+def is_decimal_mark(mark: str, cells: Iterable[object], separator: str) -> bool | None:
     """Say whether the cells show `mark` to be the decimal mark; `None` if they do not show."""
     decimal: set[str | None] = set()
     grouping: set[str] = set()

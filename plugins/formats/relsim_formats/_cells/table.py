@@ -1,4 +1,4 @@
-"""A table of cells under a header, whose every complaint names the file, row and column."""
+"""A table of cells under a header, whose every error names the file, row and column."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from relsim_formats._cells.grid import Grid, Knows, header_of
+from relsim_formats._cells.grid import Grid, IsHeading, header_of
 from relsim_formats._cells.limits import MAX_ELEMENTS
-from relsim_formats._cells.numerals import number_of, role_of
+from relsim_formats._cells.numerals import is_decimal_mark, number_of
 from relsim_formats._cells.text import is_total, key, text_of
 from relsim_framework import Floats, InputError, listing
 
@@ -20,18 +20,18 @@ _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on"), True) | dict.fromkeys(
 )
 
 
-class _PlacedError(InputError):
+class _LocatedError(InputError):
     """An error whose message already says where it is."""
 
 
 class Table:
     """Columns are found whatever their order, letter case and punctuation."""
 
-    def __init__(self, grid: Grid, knows: Knows | None = None) -> None:
-        """Skip any title above the header. Without `knows` the header is the first row."""
+    def __init__(self, grid: Grid, is_heading: IsHeading | None = None) -> None:
+        """Skip any title above the header. Without `is_heading` the header is the first row."""
         if not grid.rows:
             raise InputError(f"{grid.place}: this is empty. It needs a header row at least.")
-        top = header_of(grid.rows, knows)[1] if knows else 0
+        top = header_of(grid.rows, is_heading)[1] if is_heading else 0
         self.place, self._separator = grid.place, grid.separator
         self.header = [str(cell) for cell in grid.rows[top]]
         self._header_label = grid.labels[top]
@@ -42,7 +42,11 @@ class Table:
         self._square()
         for position, name in enumerate(self.header):
             self._positions.setdefault(key(name), []).append(position)
-        if knows and self.cells and is_total(next(cell for cell in self.cells[-1] if cell != "")):
+        if (
+            is_heading
+            and self.cells
+            and is_total(next(cell for cell in self.cells[-1] if cell != ""))
+        ):
             raise self.error("this looks like a row of totals. Remove it.", len(self) - 1)
 
     def __len__(self) -> int:
@@ -101,7 +105,7 @@ class Table:
             place += f", row {self._header_label if row < 0 else self.labels[row]}"
         if column is not None:
             place += f", column {self.title(column)}"
-        return _PlacedError(f"{place}: {cause}")
+        return _LocatedError(f"{place}: {cause}")
 
     def number(self, row: int, column: int) -> float | None:
         """Return a cell's number, or `None` if it is empty."""
@@ -142,9 +146,9 @@ class Table:
         """Go by the column's other numbers, and failing that by the whole table's."""
         if (mark, column) not in self._roles:
             cells = [row[column] for row in self.cells]
-            role = role_of(mark, cells, ";")
+            role = is_decimal_mark(mark, cells, ";")
             if role is None and (mark, None) not in self._roles:
-                self._roles[mark, None] = role_of(mark, chain(*self.cells), self._separator)
+                self._roles[mark, None] = is_decimal_mark(mark, chain(*self.cells), self._separator)
             self._roles[mark, column] = self._roles[mark, None] if role is None else role
         return self._roles[mark, column]
 
@@ -174,7 +178,7 @@ class Row:
         return None
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        if isinstance(error, InputError) and not isinstance(error, _PlacedError):
+        if isinstance(error, InputError) and not isinstance(error, _LocatedError):
             raise self.table.error(error, self.index) from None
         if isinstance(error, ArithmeticError):
             cause = "a value here is zero or too large for what is derived from it."

@@ -34,12 +34,12 @@ def is_garbled(name: str) -> bool:
 def text_of(cell: object) -> str:
     """Return a cell as text. It undoes `escaped`."""
     text = str(cell)
-    return text[1:] if text.startswith("'") and _is_fragile(text[1:]) else _tidied(text)
+    return text[1:] if text.startswith("'") and _needs_escape(text[1:]) else _tidied(text)
 
 
 def escaped(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run, or that reading would tidy."""
-    return f"'{text}" if _is_fragile(text) else text
+    return f"'{text}" if _needs_escape(text) else text
 
 
 def _loose(name: str) -> str:
@@ -51,6 +51,6 @@ def _tidied(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0$", r"\1", text)  # an id that passed through a column of floats
 
 
-def _is_fragile(text: str) -> bool:
+def _needs_escape(text: str) -> bool:
     bare = text.lstrip("'")
     return bare[:1] in "=+-@" or is_total(bare) or _tidied(bare) != bare

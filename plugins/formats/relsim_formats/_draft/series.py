@@ -1,4 +1,4 @@
-"""Tables of time series: their clock, and the name and unit of each column."""
+"""Tables of time series: their time index, and the name and unit of each column."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_formats._cells.grid import Knows, among
+from relsim_formats._cells.grid import IsHeading, among
 from relsim_formats._cells.table import Table
 from relsim_formats._cells.text import key, spelt_as_in, text_of
 from relsim_formats._draft import times
@@ -25,10 +25,10 @@ class _Column(NamedTuple):
     values: Floats
 
 
-def series_columns(draft: Draft) -> Knows:
+def series_columns(draft: Draft) -> IsHeading:
     """Return a test for the names in the header of a table of series."""
-    timely = [*times.COLUMNS, *(name for names in times.ALIASES.values() for name in names)]
-    known = among(*timely, *Profiles(draft).used, "demand")
+    of_time = [*times.COLUMNS, *(name for names in times.ALIASES.values() for name in names)]
+    known = among(*of_time, *Profiles(draft).used, "demand")
     return lambda cell: known(cell) or bool(_WITH_UNIT.fullmatch(cell))
 
 
@@ -46,8 +46,8 @@ def apply_series(draft: Draft, *tables: Table) -> None:
 
 def _columns(draft: Draft, table: Table, used: set[str]) -> Iterator[_Column]:
     table.alias(times.ALIASES)
-    timely = {table.find(name) for name in times.COLUMNS}
-    labels = {c: _label(name) for c, name in enumerate(table.header) if name and c not in timely}
+    of_time = {table.find(name) for name in times.COLUMNS}
+    labels = {c: _label(name) for c, name in enumerate(table.header) if name and c not in of_time}
     if len(table) and not labels:
         raise table.error("no column holds a series. Name one load_mw, for instance.", -1)
     if not len(table):
@@ -84,7 +84,7 @@ def _is_numeric(table: Table, column: int) -> bool:
 
 def steps_of(draft: Draft, table: Table) -> Ints:
     """Return the table's row for each weather year and step."""
-    clock = times.clock_of(table)
+    clock = times.time_index_of(table)
     rows = np.array(clock.rows, dtype=np.int64)
     if rows.size < len(table):
         draft.note("29 February is left out, so that the weather years are equally long")

@@ -1,4 +1,4 @@
-"""Dates as people write them, and the clock that a table of series keeps."""
+"""Dates as people write them, and the time index of a table of series."""
 
 import re
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _SERIAL = re.compile(r"[1-9]\d{4}(?:[.,]\d+)?")  # a spreadsheet's count of days
 _HOUR = timedelta(hours=1)
 
 
-class Clock(NamedTuple):
+class TimeIndex(NamedTuple):
     """What a table's columns of time say."""
 
     rows: list[list[int]]
@@ -37,7 +37,7 @@ class Clock(NamedTuple):
     step_h: float | None = None
 
 
-def moment(cell: Any, *, day_first: bool) -> datetime:
+def parse_datetime(cell: Any, *, day_first: bool) -> datetime:
     """Read a date, with or without a time of day."""
     text = str(cell).lower().replace("\u00a0", " ").replace("\u202f", " ")
     with suppress(ValueError, OverflowError):
@@ -55,18 +55,18 @@ def moment(cell: Any, *, day_first: bool) -> datetime:
     raise InputError(f"{str(cell)!r:.60} is not a date. Write it as 2030-01-31 18:00.")
 
 
-def lone_moment(cell: Any) -> datetime:
+def lone_datetime(cell: Any) -> datetime:
     """Read a date that no neighbours help to interpret."""
     readings = set()
     for day_first in True, False:
         with suppress(InputError):
-            readings.add(moment(cell, day_first=day_first))
+            readings.add(parse_datetime(cell, day_first=day_first))
     if len(readings) > 1:
         raise _either(cell)
-    return readings.pop() if readings else moment(cell, day_first=True)
+    return readings.pop() if readings else parse_datetime(cell, day_first=True)
 
 
-def clock_of(table: Table) -> Clock:
+def time_index_of(table: Table) -> TimeIndex:
     """Check that the rows are in order and evenly spaced, and split them into weather years."""
     table.alias(ALIASES)
     years = _years(table)
@@ -78,7 +78,7 @@ def clock_of(table: Table) -> Clock:
     for name in "step", "hour":
         if name in table:
             _check_count(table, table.need(name), years)
-    return Clock(_equally_long(table, years))
+    return TimeIndex(_equally_long(table, years))
 
 
 def _day(first: str, mark: str, second: str, third: str, day_first: bool) -> str:
@@ -135,7 +135,7 @@ def _check_count(table: Table, column: int, years: list[list[int]]) -> None:
             raise table.error(cause, rows[wrong[0] + 1], column)
 
 
-def _dated(table: Table, column: int | None, years: list[list[int]]) -> Clock:
+def _dated(table: Table, column: int | None, years: list[list[int]]) -> TimeIndex:
     """Try both orders of day and month. Usually only one of them gives even steps."""
     slashed = column is not None and re.match(r"\d\d?[-/ ]\d", str(table.cells[0][column]))
     clocks, faults = [], []
@@ -162,7 +162,7 @@ def _read_times(table: Table, column: int | None, times: list[datetime], day_fir
     offsets = _times_of_day(table, column)
     for index, cell in enumerate(cells):
         try:
-            when = moment(cell, day_first=day_first)
+            when = parse_datetime(cell, day_first=day_first)
             if times and (when.tzinfo is None) != (times[0].tzinfo is None):
                 raise InputError("some times have a time zone and some do not.")
             times.append(when + offsets[index] if when.time() == time() else when)
@@ -185,7 +185,9 @@ def _times_of_day(table: Table, dated: int | None) -> list[timedelta]:
     return [timedelta()] * len(table)
 
 
-def _even(table: Table, column: int | None, years: list[list[int]], times: list[datetime]) -> Clock:
+def _even(
+    table: Table, column: int | None, years: list[list[int]], times: list[datetime]
+) -> TimeIndex:
     first = years[0]
     step = times[first[1]] - times[first[0]] if len(first) > 1 else None
     for rows in years:
@@ -202,4 +204,4 @@ def _even(table: Table, column: int | None, years: list[list[int]], times: list[
             )
     if len(set(map(len, years))) > 1:
         years = [[i for i in rows if (times[i].month, times[i].day) != (2, 29)] for rows in years]
-    return Clock(_equally_long(table, years), times[0], step / _HOUR if step else None)
+    return TimeIndex(_equally_long(table, years), times[0], step / _HOUR if step else None)

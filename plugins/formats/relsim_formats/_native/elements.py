@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from attrs import NOTHING, fields_dict
 
-from relsim_formats._cells.grid import Knows, among
+from relsim_formats._cells.grid import IsHeading, among
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import key
 from relsim_formats._draft import outages
@@ -21,7 +21,7 @@ _ALIASES = outages.ALIASES | {
 }
 
 
-def element_columns(kind: type) -> Knows:
+def element_columns(kind: type) -> IsHeading:
     """Return a test for the names in the header of a table of these elements."""
     return among(*_columns(kind), *(name for names in _ALIASES.values() for name in names), "bus")
 

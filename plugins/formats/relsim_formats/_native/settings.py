@@ -9,7 +9,7 @@ from relsim_formats._cells.grid import among
 from relsim_formats._cells.limits import MAX_DEPTH
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import key
-from relsim_formats._draft.times import lone_moment
+from relsim_formats._draft.times import lone_datetime
 from relsim_framework import InputError, System, suggest
 
 FORMAT = 1
@@ -56,7 +56,7 @@ def _value(name: str, row: Row) -> Any:
     if name in ("name", "note"):
         return row.text("value")
     if name == "start":
-        return lone_moment(row.cell("value"))
+        return lone_datetime(row.cell("value"))
     if name in ("model", "defaults"):
         table = parse_json(str(row.cell("value")))
         inner = table.values() if name == "defaults" and isinstance(table, dict) else [table]

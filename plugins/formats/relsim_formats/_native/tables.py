@@ -5,7 +5,7 @@ from pathlib import Path
 from attrs import evolve, frozen
 
 from relsim_formats._cells.files import WORKBOOKS, Sheet, only, sheets_of
-from relsim_formats._cells.grid import Knows, among
+from relsim_formats._cells.grid import IsHeading, among
 from relsim_formats._cells.table import Table
 from relsim_formats._cells.text import key
 from relsim_formats._draft.draft import KINDS, Draft
@@ -94,11 +94,11 @@ class _Book:
     def has(self, name: str) -> bool:
         return bool(self.all(name))
 
-    def table(self, name: str, knows: Knows) -> Table:
+    def table(self, name: str, is_heading: IsHeading) -> Table:
         if not (sheet := only(self.all(name), self.path)):
             present = listing(each.name for each in self.sheets) or "none"
             raise InputError(f"{self.path}: the table '{name}' is missing. There are: {present}.")
-        return sheet.table(knows)
+        return sheet.table(is_heading)
 
 
 def _add_costs(draft: Draft, table: Table) -> None:
