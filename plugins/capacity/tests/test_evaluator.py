@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from relsim_capacity import _following
+from relsim_capacity import _screening
 
 from relsim_framework import Bus, Generator, Losses, Problem, States, Streams, System, load_study
 from tests.joint_chain import random_study
@@ -35,7 +35,7 @@ def test_following_finds_what_evaluating_every_spell_does(seed, cells):
     system, evaluator = problem.system, problem.evaluator
     paths = problem.sampler.draw(Streams(seed), 30)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_following, "CELLS", cells)
+        patch.setattr(_screening, "CELLS", cells)
         lots = list(evaluator.follow(paths))
     assert sum(len(set(lot.sample)) for lot in lots) == len(set(Losses.joined(lots).sample))
     every = paths.spells(system.timeline, system.columns.width)
