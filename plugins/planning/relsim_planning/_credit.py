@@ -10,7 +10,7 @@ from attrs import asdict, evolve, frozen
 
 from relsim_framework import Component, Estimate, Generator, InputError, Link, Problem, Study, run
 from relsim_planning import _variants
-from relsim_planning._risk import Gap, Meter, Risk, gap
+from relsim_planning._risk import Gap, PairedEstimator, Risk, gap
 from relsim_planning._search import Search
 
 _MOST_GROWTH = 16
@@ -110,13 +110,13 @@ class _Comparison:
                 f"{study.stop.index} need not rise with load. Use EENS, LOLE or LOLE_DAYS."
             )
         self.size_mw = sum(_variants.size_mw(study.system, each) for each in resource)
-        self.having = evolve(study, output=evolve(study.output, by=()))
-        self.lacking = _variants.without(self.having, resource)
-        self.moved = partial(add, self.having if metric == "ELCC" else self.lacking, shares)
+        self.with_it = evolve(study, output=evolve(study.output, by=()))
+        self.without = _variants.without(self.with_it, resource)
+        self.moved = partial(add, self.with_it if metric == "ELCC" else self.without, shares)
 
     def credit(self) -> Credit:
         began, stop = time.perf_counter(), self.study.stop
-        pilot = run(self.lacking)
+        pilot = run(self.without)
         if self.index not in pilot.indices:
             raise InputError(f"this method cannot give {self.index}. Use EENS or LOLE.")
         if not pilot[self.index].value:
@@ -126,13 +126,15 @@ class _Comparison:
             )
         samples, most = pilot.samples, stop.max_samples or _MOST_GROWTH * pilot.samples
         while True:
-            meter = Meter(self.index, samples)
-            lacking, having = meter(self.lacking), meter(self.having)
+            estimator = PairedEstimator(self.index, samples)
+            without, with_it = estimator(self.without), estimator(self.with_it)
             search = Search(
-                partial(self._gap, meter, lacking, having), self.size_mw, last=self.metric == "ELCC"
+                partial(self._gap, estimator, without, with_it),
+                self.size_mw,
+                last=self.metric == "ELCC",
             )
             credit = search.credit(sampled=bool(samples))
-            growth, doubts = self._doubts(search, credit) if samples else (1.0, [])
+            growth, reasons = self._why_not_converged(search, credit) if samples else (1.0, [])
             late = stop.max_seconds and time.perf_counter() - began > stop.max_seconds
             if growth <= 1 or samples >= most or late:
                 break
@@ -145,23 +147,23 @@ class _Comparison:
             size_mw=self.size_mw,
             at=self.shares,
             index=self.index,
-            risk_without=evolve(lacking.estimate, unit=unit),
-            risk_with=evolve(having.estimate, unit=unit),
+            risk_without=evolve(without.estimate, unit=unit),
+            risk_with=evolve(with_it.estimate, unit=unit),
             study=self.study.to_dict(),
             seed=self.study.seed,
-            samples=meter.samples,
+            samples=estimator.samples,
             seconds=time.perf_counter() - began,
-            converged=pilot.converged and not doubts,
-            warnings=(*pilot.warnings, *doubts),
+            converged=pilot.converged and not reasons,
+            warnings=(*pilot.warnings, *reasons),
         )
 
-    def _gap(self, meter: Meter, lacking: Risk, having: Risk, mw: float) -> Gap:
+    def _gap(self, estimator: PairedEstimator, without: Risk, with_it: Risk, mw: float) -> Gap:
         if not mw:
-            return gap(having, lacking)
-        moved = meter(self.moved(mw))
-        return gap(moved, lacking) if self.metric == "ELCC" else gap(having, moved)
+            return gap(with_it, without)
+        moved = estimator(self.moved(mw))
+        return gap(moved, without) if self.metric == "ELCC" else gap(with_it, moved)
 
-    def _doubts(self, search: Search, credit: Estimate) -> tuple[float, list[str]]:
+    def _why_not_converged(self, search: Search, credit: Estimate) -> tuple[float, list[str]]:
         """Return the factor on the samples that the credit still needs, and why."""
         unlike_firm = search.at(self.size_mw).differing
         if search.at(0.0).differing < 0.5 or (

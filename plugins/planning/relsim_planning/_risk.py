@@ -53,7 +53,7 @@ def gap(first: Risk, second: Risk) -> Gap:
     return Gap(mean, low, high, float(np.mean(np.abs(differences) > TIE)))
 
 
-class Meter:
+class PairedEstimator:
     """Measures studies on the same batches, which hold about `samples` samples in all."""
 
     def __init__(self, index: str, samples: int) -> None:

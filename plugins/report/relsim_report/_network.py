@@ -26,16 +26,16 @@ def network(result: Result) -> Figure | None:
     index = {bus: row for row, bus in enumerate(dict.fromkeys([*result.buses, *joined]))}
     ends = np.array([[index[bus] for bus in pair] for pair in result.network.values()])
     place = positions(len(index), ends)
-    blame = ranked(result.breakdowns.get("component", {}))
-    blame = {name: blame[name] for name in reversed(blame) if name in result.network}
+    attributed = ranked(result.breakdowns.get("component", {}))
+    attributed = {name: attributed[name] for name in reversed(attributed) if name in result.network}
 
-    top = max([*risk.values(), *(estimate.value for estimate in blame.values())])
+    top = max([*risk.values(), *(estimate.value for estimate in attributed.values())])
     least = np.clip(min(risk.values()), top / 10**_DECADES, top / 10)
     colours = ScalarMappable(LogNorm(least, top), RISK)
     figure, axes = canvas(4.4)
     scale = min(1.0, (60 / len(index)) ** 0.3)
     axes.add_collection(LineCollection(list(place[ends]), colors=GREY, linewidths=scale))
-    for name, estimate in blame.items():
+    for name, estimate in attributed.items():
         if estimate.value >= least:
             line = place[[index[bus] for bus in result.network[name]]].T
             axes.plot(*line, color=colours.to_rgba(np.array(estimate.value)), linewidth=2.5 * scale)

@@ -15,15 +15,15 @@ from relsim_report._plots import figures
 
 _ROWS = 50
 _MEANINGS = {
-    "LOLP": "Probability of a loss at any instant",
-    "LOLE": "Expected time in loss",
-    "EENS": "Expected energy not served",
-    "EDNS": "Mean demand not served",
-    "NEUE": "Share of energy not served",
-    "LOLF": "Expected entries into loss",
-    "LOLD": "Mean length of a loss",
-    "PPC": "Probability of at least one loss",
-    "LOLE_DAYS": "Expected days with a loss",
+    "LOLP": "Loss-of-load probability",
+    "LOLE": "Loss-of-load expectation in hours (LOLH)",
+    "EENS": "Expected energy not served (EUE)",
+    "EDNS": "Expected demand not served",
+    "NEUE": "Normalised unserved energy",
+    "LOLF": "Loss-of-load frequency",
+    "LOLD": "Mean duration of an event",
+    "PPC": "Probability of any loss of load",
+    "LOLE_DAYS": "Loss-of-load expectation in days",
 }
 _SECTIONS = {
     "convergence": (
@@ -33,20 +33,20 @@ _SECTIONS = {
     "levels": ("Levels", "How the probability falls from each level of stress to the next."),
     "network": (
         "Network",
-        "A bus is coloured by the energy that it loses, and a branch by the losses put down to its "
+        "A bus is coloured by its EENS, and a branch by the EENS that is attributed to its "
         "outages. Grey is none, or too little to show. Positions are schematic.",
     ),
     "bus": ("Buses", "Where load is shed. If it could be anywhere, the sharing rule decides."),
     "area": ("Areas", "Energy not served in each area."),
     "component": (
         "Components",
-        "Each loss is shared among the components that are out, in proportion to the MW they lack.",
+        "Unserved energy is shared among the components that are out, by the MW that each lacks.",
     ),
     "contingency": (
         "Contingencies",
-        "Each loss belongs to the exact set of components that are out.",
+        "Unserved energy is attributed to the exact set of components that are out.",
     ),
-    "month-hour": ("Month and hour", "When energy is not served. A blank cell saw no loss."),
+    "month-hour": ("Month and hour", "When energy is not served. A blank cell saw none."),
     "year": ("Risk by year", "Energy not served in each year."),
     "hour": ("Risk by hour", "Energy not served in each hour."),
     "quantile": (
@@ -56,8 +56,8 @@ _SECTIONS = {
     ),
 }
 _WEIGHTS = {
-    "hits": "Samples that saw a loss",
-    "effective_sample_size": "Equally weighted losses that they are worth",
+    "hits": "Samples with loss of load",
+    "effective_sample_size": "Effective sample size",
     "largest_weight_share": "Share of the estimate from the largest one",
 }
 

@@ -125,7 +125,7 @@ def _levels(result: Result) -> Figure | None:
         return None
     figure, axes = canvas()
     axes.semilogy(levels, np.cumprod(steps), "o-", color=BLUE)
-    axes.set(xlabel="Stress (a loss is above 1)", ylabel="Probability of reaching it")
+    axes.set(xlabel="Stress (load is shed above 1)", ylabel="Probability of reaching it")
     axes.grid(alpha=0.3)
     return figure
 
