@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
-from relsim_montecarlo.histories import merge
+from relsim_montecarlo.histories import draw_weather_years, merge
 
 from relsim_framework import Floats, Ints, Paths, Streams
 from relsim_subspace._pool import Pool
@@ -37,7 +37,7 @@ class Proposal:
     def draw(self, streams: Streams, count: int) -> Resamples:
         """Draw `count` paths. The weight is the pools' probability over the whole mixture's."""
         periods = len(self.cuts_h) - 1
-        year = streams.rng("weather year").integers(0, self.years, count)
+        year = draw_weather_years(streams, self.years, count)
         cell = np.add.outer(year * periods, np.arange(periods)).ravel()
         part = streams.rng("part").choice(len(self.shares), len(cell), p=self.shares)
         log_parts = np.log(self.shares)[:, None].repeat(len(cell), axis=1)

@@ -28,7 +28,7 @@ from relsim_framework.restarting import Leg, Restartable, Saved, Steppable
 from relsim_montecarlo._markov.chains import Chains
 from relsim_montecarlo._samplers.sequential import Sequential
 from relsim_montecarlo._samplers.stepped_grid import Grid, OnGrid
-from relsim_montecarlo.histories import gaussian
+from relsim_montecarlo.histories import draw_weather_years, gaussian
 
 
 @frozen(kw_only=True)
@@ -86,7 +86,7 @@ class _Sampler:
                 "restarted. Choose a strategy that draws whole paths, such as --strategy crude."
             )
         chains = self.chains
-        year = streams.rng("weather year").integers(0, self.system.timeline.years, count)
+        year = draw_weather_years(streams, self.system.timeline.years, count)
         jumps = chains.jump(streams.rng("chains"), count, 0.0)
         parts = [np.tile(chains.first_state[:-1].astype(float), (count, 1))]
         sample = np.repeat(np.arange(count), np.diff(jumps.offsets))
