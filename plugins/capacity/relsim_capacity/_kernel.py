@@ -1,12 +1,12 @@
 """Compiled loops: the balance of states, and the walk along paths to the spells worth checking."""
 
-import numba
 import numpy as np
 
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import kernel
 
 
-@numba.njit(cache=True, error_model="numpy", boundscheck=True)
+@kernel(error_model="numpy", boundscheck=True)
 def balance(
     values: Floats,
     step: Ints,
@@ -39,7 +39,7 @@ def balance(
             shed_mw[row, bus], left = shed, left - shed
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def candidate_spells(
     first: int,
     paths: tuple[Ints, Floats, Ints, Floats, Ints, float],

@@ -4,12 +4,12 @@ Probabilities are (2, weather years, steps): of failing and of being repaired, o
 """
 
 import numpy as np
-from numba import njit
 
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import kernel
 
 
-@njit(cache=True)
+@kernel
 def flips(
     rng: np.random.Generator, hazard: Floats, year: Ints, down: Ints, steps: int, found: Ints
 ) -> int:
@@ -41,7 +41,7 @@ def flips(
     return count
 
 
-@njit(cache=True)
+@kernel
 def chance_down(probability: Floats, first: Floats, steps: int) -> Floats:
     """Return the probability of being down, (weather years, steps), from that in the `first`."""
     chance = np.empty((len(first), steps))

@@ -5,26 +5,26 @@ history depends on nothing else: not on the other chains, nor on how samples are
 """
 
 import numpy as np
-from numba import njit
 
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _mix(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _uniform(counter: np.uint64) -> float:
     return float(np.int64(_mix(counter) >> np.uint64(11))) * 2.0**-53
 
 
-@njit(cache=True)
+@kernel
 def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints) -> None:
     """Sort the first `count` times stably, in linear time if they are spread over `hours`."""
     scale = count / hours if hours > 0 else 0.0
@@ -45,7 +45,7 @@ def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints)
         order[gap] = event
 
 
-@njit(cache=True)
+@kernel
 def _chances_of_activity(
     first_state: Ints, silent: Ints, start: Floats, leaving: Floats, hours: float
 ) -> Floats:
@@ -60,7 +60,7 @@ def _chances_of_activity(
     return chances
 
 
-@njit(cache=True)
+@kernel
 def _mark_active(
     key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints
 ) -> None:
@@ -72,7 +72,7 @@ def _mark_active(
             may[chain] |= _uniform(_mix(key ^ chain_keys[chain]) + _GOLDEN) < chances[1, chain]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def jump(
     sample_keys: Ints,
     chain_keys: Ints,
@@ -142,7 +142,7 @@ def jump(
     return True
 
 
-@njit(cache=True)
+@kernel
 def scatter(
     offsets: Ints, state: Ints, first_level: Ints, column: Ints, level: Floats, values: Floats
 ) -> None:
@@ -153,7 +153,7 @@ def scatter(
                 values[sample, column[each]] *= level[each]
 
 
-@njit(cache=True)
+@kernel
 def count_jumps(
     offsets: Ints,
     time_h: Floats,
@@ -191,7 +191,7 @@ def count_jumps(
             now[chain[state[event]]] = first_state[chain[state[event]]]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def join_segments(
     offsets: Ints,
     time_h: Floats,
@@ -246,7 +246,7 @@ def join_segments(
     return paths[:row], times[:row], states[:row], weights[:row], entries[:row]
 
 
-@njit(cache=True)
+@kernel
 def interleave(
     by_sample: Ints,
     bounds: Ints,
