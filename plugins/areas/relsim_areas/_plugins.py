@@ -28,15 +28,15 @@ class Transport(EvaluatorPlugin):
 
     sharing: Literal["priority", "proportional", "nearest"] = option(
         "priority",
-        "Who bears a deficit: the cheapest load first, every load pro rata, or (as in PRAS) the "
+        "Where load is curtailed: the cheapest first, every load pro rata, or (as in PRAS) at the "
         "buses farthest from spare capacity.",
     )
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        from relsim_areas._transport import Flows
+        from relsim_areas._transport import TransportEvaluator
 
-        return Flows(system, self.sharing)
+        return TransportEvaluator(system, self.sharing)
 
 
 @frozen(kw_only=True)
@@ -78,10 +78,10 @@ class _WithStorage(EvaluatorPlugin):
 
     def build(self, system: System) -> Evaluator:
         from relsim_areas._chronology.sweep import Sweep
-        from relsim_areas._storage.as_generators import Steered
-        from relsim_areas._storage.evaluator import Operated
+        from relsim_areas._storage.as_generators import StorageAsGenerators
+        from relsim_areas._storage.evaluator import StorageEvaluator
         from relsim_areas._storage.fleet import fleet_of
-        from relsim_areas._storage.time_stepping import Lockstep
+        from relsim_areas._storage.time_stepping import TimeStepping
 
         fleet, bare = fleet_of(system, self.tables), self.inner.build(system)
         if isinstance(bare, Following) and bare.has_memory:
@@ -89,7 +89,10 @@ class _WithStorage(EvaluatorPlugin):
                 "storage cannot be dispatched under an evaluator that has a memory of its own. "
                 "Choose another, such as dc-opf."
             )
-        steered, pooled = Steered(system, fleet, self.inner), Pooled in self.inner.provides
+        stores, pooled = (
+            StorageAsGenerators(system, fleet, self.inner),
+            Pooled in self.inner.provides,
+        )
         if pooled or isinstance(self.inner, Transport):
-            return Operated(bare, steered, Sweep(system, fleet, pooled=pooled).shortfalls)
-        return Operated(bare, steered, Lockstep(bare, steered).shortfalls)
+            return StorageEvaluator(bare, stores, Sweep(system, fleet, pooled=pooled).shortfalls)
+        return StorageEvaluator(bare, stores, TimeStepping(bare, stores).shortfalls)

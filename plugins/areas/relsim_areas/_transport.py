@@ -1,4 +1,4 @@
-"""The verdict of the transport model on states and paths."""
+"""Load curtailment under the transport model, in states and along paths."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -12,7 +12,7 @@ from relsim_areas._storage.fleet import fleet_of
 from relsim_framework import Floats, Losses, Outcome, Paths, States, System
 
 
-class Flows:
+class TransportEvaluator:
     """Sheds what no flow within the limits can serve. It takes no account of storage."""
 
     has_memory = False

@@ -1,4 +1,4 @@
-"""Stores whose books are saved and restored, as splitting does."""
+"""Stores whose states of charge are saved and restored, as splitting does."""
 
 import numpy as np
 import pytest

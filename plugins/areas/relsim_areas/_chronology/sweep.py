@@ -9,7 +9,7 @@ from relsim_areas._chronology.walk import Found, Grid, walk
 from relsim_areas._network.flows import graph_of
 from relsim_areas._network.network import Arcs, arcs_of, buses_of
 from relsim_areas._storage.fleet import Fleet, Shortfalls
-from relsim_areas._storage.rules import OUTPUT, OVERDUE, first_book
+from relsim_areas._storage.rules import OUTPUT, OVERDUE, initial_state
 from relsim_framework import CELLS, Floats, Ints, Paths, Spells, States, System
 
 _MOST_NODES_TO_CUT = 8
@@ -33,7 +33,7 @@ class Sweep:
         timeline, fleet, width = self._system.timeline, self._fleet, self._system.columns.width
         if timeline.steps == 1 and not len(fleet.size):
             fleet = fleet._replace(step_h=float(paths.hours))
-        books = first_book(fleet, np.arange(timeline.years) * timeline.steps)
+        storage_states = initial_state(fleet, np.arange(timeline.years) * timeline.steps)
         whole, real = partial(np.ascontiguousarray, dtype=np.int64), np.ascontiguousarray
         events = (
             *(whole(paths.offsets), whole(paths.column), whole(paths.year)),
@@ -45,16 +45,18 @@ class Sweep:
                 np.empty((2, room), np.int64),
                 np.empty((2, room)),
                 np.empty((room, width)),
-                np.empty((room, *books.shape[1:])),
+                np.empty((room, *storage_states.shape[1:])),
             )
-            done, count = walk(self._grid, self._graph, fleet, books, events, first, found)
+            done, count = walk(self._grid, self._graph, fleet, storage_states, events, first, found)
             if done == first:
                 room *= 2
                 continue
             (sample, row), (start, end) = found.places[:, :count], found.times[:, :count]
             spells = Spells(sample, States(found.values[:count], row, start), end)
             yield Shortfalls(
-                spells, found.books[:count, :, OUTPUT], found.books[:count, :, OVERDUE]
+                spells,
+                found.storage_states[:count, :, OUTPUT],
+                found.storage_states[:count, :, OVERDUE],
             )
             first = done
 

@@ -8,7 +8,17 @@ from numba import njit
 from relsim_areas._compiling import inner
 from relsim_areas._network.flows import TINY_MW, Graph, draw, reset, serve
 from relsim_areas._storage.fleet import Fleet
-from relsim_areas._storage.rules import HIGH, IDLE, LOW, OUTPUT, OVERDUE, RANK, SLACK, offer, settle
+from relsim_areas._storage.rules import (
+    HIGH,
+    IDLE,
+    LOW,
+    OUTPUT,
+    OVERDUE,
+    RANK,
+    SLACK,
+    power_limits,
+    update_state_of_charge,
+)
 from relsim_framework import Floats, Ints
 
 _Events: TypeAlias = tuple[Ints, Ints, Ints, Floats, Floats, float]
@@ -46,39 +56,55 @@ class Found(NamedTuple):
     times: Floats
     """(2, room) start and end."""
     values: Floats
-    books: Floats
+    storage_states: Floats
 
 
 @njit(cache=True)
 def walk(
-    grid: Grid, graph: Graph, fleet: Fleet, books: Floats, events: _Events, first: int, found: Found
+    grid: Grid,
+    graph: Graph,
+    fleet: Fleet,
+    storage_states: Floats,
+    events: _Events,
+    first: int,
+    found: Found,
 ) -> tuple[int, int]:
     """Walk the paths from `first` until `found` is full. Return the next path and the spells."""
     offsets, columns, years, time_h, new_value, hours = events
     column_mw, spare_mw, steps, step_h = grid.column_mw, grid.spare_mw, grid.steps, fleet.step_h
     width, nodes, stores = column_mw.shape[1], len(graph.need), len(fleet.size)
-    values, lack, book = np.ones(width), np.zeros(width), np.zeros(books.shape[1:])
-    odd, place = np.zeros(width, np.int64), np.zeros(width, np.int64)  # the columns that are not 1
+    values, lack, storage_state = (
+        np.ones(width),
+        np.zeros(width),
+        np.zeros(storage_states.shape[1:]),
+    )
+    changed, place = (
+        np.zeros(width, np.int64),
+        np.zeros(width, np.int64),
+    )  # the columns that are not 1
     margins, limit = np.zeros((2, nodes)), np.zeros(len(graph.room))
     margin, everyone, queue = margins[0], np.arange(nodes), np.arange(stores)
     available = values[grid.first_store : grid.first_store + stores]
     store_node = grid.columns[0, grid.first_store : grid.first_store + stores]
-    count = odds = zero = first - first  # a literal would have each callee compiled twice
+    count = changes = zero = first - first  # a literal would have each callee compiled twice
     for path in range(first, len(years)):
-        for each in range(odds):
-            values[odd[each]], lack[odd[each]] = 1.0, 0.0
-        _copy(books[years[path]], book)
+        for each in range(changes):
+            values[changed[each]], lack[changed[each]] = 1.0, 0.0
+        _copy(storage_states[years[path]], storage_state)
         event, last, base, kept = offsets[path], offsets[path + 1], years[path] * steps, count
-        now, odds, lacking, span, resting = 0.0, zero, 0.0, zero + 1, stores == 0
+        now, changes, lacking, span, resting = 0.0, zero, 0.0, zero + 1, stores == 0
         while now < hours:
             while event < last and time_h[event] <= now + 1e-9:
                 column, value = columns[event], new_value[event]
                 if values[column] == 1 and value != 1:
-                    odd[odds], place[column] = column, odds
-                    odds += 1
+                    changed[changes], place[column] = column, changes
+                    changes += 1
                 elif values[column] != 1 and value == 1:
-                    odds -= 1
-                    odd[place[column]], place[odd[odds]] = odd[odds], place[column]
+                    changes -= 1
+                    changed[place[column]], place[changed[changes]] = (
+                        changed[changes],
+                        place[column],
+                    )
                 lost = max((1 - value) * column_mw[1, column], (1 - value) * column_mw[2, column])
                 lacking += max(lost, 0.0) - lack[column]
                 values[column], lack[column] = value, max(lost, 0.0)
@@ -95,7 +121,7 @@ def walk(
 
             # A flow that meets the worst of several steps at every node clears them all.
             ahead = span if span < stop - step else stop - step
-            _worst(grid, values, odd, odds, base, row, ahead, margins, limit)
+            _worst(grid, values, changed, changes, base, row, ahead, margins, limit)
             if resting:
                 reset(graph, limit, margin)
                 if serve(graph, everyone, nodes) == 0:
@@ -109,11 +135,13 @@ def walk(
             end = (step + 1) * step_h
             end = hours if end > hours - SLACK * step_h else end
             until = min(until, end)
-            offer(fleet, base + row, available, book, now, end)
-            short = _dispatch(graph, limit, margin, book, store_node, queue, everyone)
-            resting = settle(fleet, base + row, available, book, (now, until, end, hours))
+            power_limits(fleet, base + row, available, storage_state, now, end)
+            short = _dispatch(graph, limit, margin, storage_state, store_node, queue, everyone)
+            resting = update_state_of_charge(
+                fleet, base + row, available, storage_state, (now, until, end, hours)
+            )
             for store in range(stores):
-                short += book[store, OVERDUE]
+                short += storage_state[store, OVERDUE]
             if short > TINY_MW:
                 if count == len(found.values):
                     return path, kept
@@ -121,25 +149,25 @@ def walk(
                 found.times[0, count], found.times[1, count] = now, until
                 for column in range(width):
                     found.values[count, column] = values[column]
-                _copy(book, found.books[count])
+                _copy(storage_state, found.storage_states[count])
                 count += 1
             now, span = until, 1
     return len(years), count
 
 
 @inner
-def _copy(book: Floats, to: Floats) -> None:
-    for store in range(book.shape[0]):
-        for entry in range(book.shape[1]):
-            to[store, entry] = book[store, entry]
+def _copy(storage_state: Floats, to: Floats) -> None:
+    for store in range(storage_state.shape[0]):
+        for entry in range(storage_state.shape[1]):
+            to[store, entry] = storage_state[store, entry]
 
 
 @inner
 def _worst(
     grid: Grid,
     values: Floats,
-    odd: Ints,
-    odds: int,
+    changed: Ints,
+    changes: int,
     base: int,
     first: int,
     rows: int,
@@ -155,8 +183,8 @@ def _worst(
             margins[1, node] = 0.0
         for term in range(len(term_mw)):
             margins[1, terms[0, term]] += term_mw[term] * table[row, terms[1, term]]
-        for each in range(odds):
-            column = odd[each]
+        for each in range(changes):
+            column = changed[each]
             value = values[column] if column >= grid.first_bus else max(values[column], 0.0)
             full = column_mw[0, column] * table[row, columns[1, column]]
             margins[1, columns[0, column]] += (value - 1) * full
@@ -173,30 +201,36 @@ def _worst(
 
 @inner
 def _dispatch(
-    graph: Graph, limit: Floats, margin: Floats, book: Floats, node: Ints, queue: Ints, order: Ints
+    graph: Graph,
+    limit: Floats,
+    margin: Floats,
+    storage_state: Floats,
+    node: Ints,
+    queue: Ints,
+    order: Ints,
 ) -> float:
     """Serve load from generation and then stores, and charge from the rest. Return the deficit."""
-    for store in range(len(book)):
-        book[store, OUTPUT] = book[store, IDLE]
-        margin[node[store]] += book[store, IDLE]
+    for store in range(len(storage_state)):
+        storage_state[store, OUTPUT] = storage_state[store, IDLE]
+        margin[node[store]] += storage_state[store, IDLE]
         place = store
-        while place and book[queue[place - 1], RANK] > book[store, RANK]:
+        while place and storage_state[queue[place - 1], RANK] > storage_state[store, RANK]:
             queue[place] = queue[place - 1]
             place -= 1
         queue[place] = store
     reset(graph, limit, margin)
     short = serve(graph, order, len(order))
-    for place in range(len(book) - 1, -1, -1):
+    for place in range(len(storage_state) - 1, -1, -1):
         store = queue[place]
-        offered = book[store, HIGH] - book[store, IDLE]
+        offered = storage_state[store, HIGH] - storage_state[store, IDLE]
         if short > 0 and offered > 0:
             before = graph.supply[node[store]]
             graph.supply[node[store]] += offered
             short = serve(graph, order, len(order))
-            book[store, OUTPUT] += offered - (graph.supply[node[store]] - before)
+            storage_state[store, OUTPUT] += offered - (graph.supply[node[store]] - before)
             graph.supply[node[store]] = before
     for store in queue:
-        wanted = book[store, IDLE] - book[store, LOW]
-        if wanted > 0 and book[store, OUTPUT] <= book[store, IDLE] + TINY_MW:
-            book[store, OUTPUT] -= wanted - draw(graph, node[store], wanted, len(order))
+        wanted = storage_state[store, IDLE] - storage_state[store, LOW]
+        if wanted > 0 and storage_state[store, OUTPUT] <= storage_state[store, IDLE] + TINY_MW:
+            storage_state[store, OUTPUT] -= wanted - draw(graph, node[store], wanted, len(order))
     return short

@@ -1,4 +1,4 @@
-"""Asks an evaluator that knows nothing of storage what states cost, given the stores' output."""
+"""Load curtailment for a given output of the stores, by an evaluator that knows no storage."""
 
 import numpy as np
 from attrs import evolve
@@ -10,7 +10,7 @@ from relsim_framework import EvaluatorPlugin, Floats, Generator, Outcome, States
 _FLAT = "storage: flat load"
 
 
-class Steered:
+class StorageAsGenerators:
     """The evaluator, built on a system in which each store is a generator.
 
     The generator's column gives what the store puts out, and its bus's column what it takes.
@@ -46,7 +46,7 @@ class Steered:
         self.evaluator = plugin.build(self._derived)
 
     def evaluate(self, states: States, output_mw: Floats) -> Outcome:
-        """Return the verdict when the stores give the grid `output_mw`, (n, stores)."""
+        """Return the curtailment when the stores give the grid `output_mw`, (n, stores)."""
         return self.evaluator.evaluate(self.states(states, output_mw))
 
     def states(self, states: States, output_mw: Floats) -> States:

@@ -4,42 +4,42 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relsim_areas._storage.as_generators import Steered
+from relsim_areas._storage.as_generators import StorageAsGenerators
 from relsim_areas._storage.rules import HIGH, IDLE, LOW, OUTPUT, RANK
 from relsim_framework import Bools, Floats, Ints, States
 
 _MOST_PROBES = 30
 
 
-def dispatch(steered: Steered, states: States, books: Floats) -> Bools:
-    """Fill in the `OUTPUT` of `books`, (n, stores, 8). Return which states are still losses.
+def dispatch(stores: StorageAsGenerators, states: States, storage_states: Floats) -> Bools:
+    """Fill in `OUTPUT`, of (n, stores, 8). Return which states still have loss of load.
 
     With every store giving all it can, the least load is shed. Each store in turn then gives
     less, and after that takes more, for as long as no more load is shed.
     """
-    books[..., OUTPUT] = books[..., LOW]
-    loss = steered.evaluate(states, books[..., LOW]).loss
+    storage_states[..., OUTPUT] = storage_states[..., LOW]
+    loss = stores.evaluate(states, storage_states[..., LOW]).loss
     if not len(tight := np.flatnonzero(loss)):
         return loss
-    states, book = states[tight], books[tight]
-    output = book[..., HIGH].copy()
-    best = steered.evaluate(states, output)
+    states, storage_state = states[tight], storage_states[tight]
+    output = storage_state[..., HIGH].copy()
+    best = stores.evaluate(states, output)
     least, loss[tight] = best.total_mw, best.loss
     allowed = np.where(best.loss, best.tolerance_mw / 2, (best.tolerance_mw - least) / 2)
     every = np.arange(len(tight))
     for goal in IDLE, LOW:
-        for store in np.argsort(book[..., RANK], axis=1, kind="stable").T:
+        for store in np.argsort(storage_state[..., RANK], axis=1, kind="stable").T:
 
             def excess(rows: Ints, mw: Floats, store: Ints = store) -> Floats:
                 trial = output[rows]
                 trial[np.arange(len(rows)), store[rows]] = mw
-                return steered.evaluate(states[rows], trial).total_mw - least[rows]
+                return stores.evaluate(states[rows], trial).total_mw - least[rows]
 
-            now, own = output[every, store], book[every, store]
+            now, own = output[every, store], storage_state[every, store]
             discharging = (now > own[:, IDLE]) & (goal == LOW)
             floor = np.where(discharging, now, own[:, goal])
             output[every, store] = _lowest(excess, floor, now, allowed)
-    books[tight, :, OUTPUT] = output
+    storage_states[tight, :, OUTPUT] = output
     return loss
 
 

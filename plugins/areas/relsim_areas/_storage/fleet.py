@@ -1,15 +1,24 @@
 """A system's stores as arrays, with the settings of its `storage` tables."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from relsim_areas._network.network import series_table
 from relsim_framework import Floats, InputError, Ints, Spells, Storage, System, located, suggest
 
-if TYPE_CHECKING:
-    from relsim_areas._plugins import StorageModel
+
+class Settings(Protocol):
+    """What is read of a `storage` table, besides the last three of `FIELDS`."""
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """Patterns of the stores that it applies to."""
+
+    @property
+    def profiles(self) -> Mapping[str, str]:
+        """The series that scales each field."""
 
 
 class Limits(NamedTuple):
@@ -44,7 +53,7 @@ class Fleet(NamedTuple):
 
 
 class Shortfalls(NamedTuple):
-    """The spells of some whole paths that may be losses, and what the stores do in them."""
+    """The spells of some whole paths that may have loss of load, and the stores' dispatch."""
 
     spells: Spells
     output_mw: Floats
@@ -53,7 +62,7 @@ class Shortfalls(NamedTuple):
     """(n, stores) borrowed load that will never be paid back."""
 
 
-def fleet_of(system: System, tables: "Sequence[StorageModel] | None") -> Fleet:
+def fleet_of(system: System, tables: Sequence[Settings] | None) -> Fleet:
     """Gather the stores, or none if `tables` is `None`. Of two settings, the later holds."""
     stores = () if tables is None else system.storages
     settings: list[dict[str, Any]] = [{} for _ in stores]

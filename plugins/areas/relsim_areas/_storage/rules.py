@@ -1,4 +1,4 @@
-"""The compiled rules for one store: what it offers the grid, and what becomes of its energy.
+"""The compiled rules for one store: its power limits, and its state of charge.
 
 A dispatch is planned to last until the end of the step, and planned afresh if anything changes
 before then. So nothing depends on when the next change will come.
@@ -14,8 +14,8 @@ from relsim_areas._storage import fleet as field
 from relsim_areas._storage.fleet import Fleet, Limits
 from relsim_framework import Bools, Floats, Ints
 
-# The columns of a path's `book`, which has a row for each store.
-HELD = 0
+# The columns of a path's `storage_state`, which has a row for each store.
+ENERGY_MWH = 0
 """The energy stored; for demand response, the energy borrowed."""
 DUE = 1
 """When borrowed energy must have been paid back."""
@@ -32,12 +32,12 @@ _Times: TypeAlias = tuple[float, float, float, float]
 """Now, when the dispatch stops, the end of the step, and the end of the horizon."""
 
 
-def first_book(fleet: Fleet, rows: Ints) -> Floats:
-    """Return the books, (paths, stores, 8), of paths that begin at `rows` of the timeline."""
-    size, book = fleet.size, np.zeros((len(rows), len(fleet.size), 8))
+def initial_state(fleet: Fleet, rows: Ints) -> Floats:
+    """Return the state, (paths, stores, 8), of paths that begin at `rows` of the timeline."""
+    size, storage_state = fleet.size, np.zeros((len(rows), len(fleet.size), 8))
     energy = size[:, field.ENERGY] * fleet.table[rows][:, fleet.profile[:, field.ENERGY]]
-    book[..., HELD] = energy * size[:, field.INITIAL] * (size[:, field.PAYBACK] == 0)
-    return book
+    storage_state[..., ENERGY_MWH] = energy * size[:, field.INITIAL] * (size[:, field.PAYBACK] == 0)
+    return storage_state
 
 
 @inner
@@ -72,17 +72,19 @@ def _limits(fleet: Fleet, store: int, row: int, available: float) -> Limits:
 
 
 @inner
-def offer(fleet: Fleet, row: int, available: Floats, book: Floats, now: float, end: float) -> None:
+def power_limits(
+    fleet: Fleet, row: int, available: Floats, storage_state: Floats, now: float, end: float
+) -> None:
     """Fill in `LOW`, `IDLE`, `HIGH` and `RANK`, for the time from `now` to the step's `end`."""
     size, step_h = fleet.size, fleet.step_h
     left_h, into_step = end - now, now / step_h - np.floor(now / step_h + SLACK)
     for store in range(len(size)):
         its = _limits(fleet, store, row, available[store])
-        held, unit = book[store, HELD], size[store, field.UNIT_MW]
+        held, unit = storage_state[store, ENERGY_MWH], size[store, field.UNIT_MW]
         if into_step < SLACK:
             held = _carried(held, its.carryover_per_h, step_h, size[store, field.UNIT_MWH])
         if size[store, field.PAYBACK]:
-            window_h = book[store, DUE] - end if held > 0 else its.payback_h
+            window_h = storage_state[store, DUE] - end if held > 0 else its.payback_h
             usable, room = max(its.energy_mwh - held, 0.0) * (its.payback_h > 0), held
             rank = -1 / (1 + max(window_h, 0.0))
         else:
@@ -94,14 +96,18 @@ def offer(fleet: Fleet, row: int, available: Floats, book: Floats, now: float, e
             rank = np.rint(rank) if unit else rank
         discharge = min(its.discharge_mw, _down(usable * its.discharge_efficiency / left_h, unit))
         charge = min(its.charge_mw, _down(room / its.charge_efficiency / left_h, unit))
-        book[store, HELD], book[store, RANK] = held, rank
-        book[store, LOW] = min(max(its.inflow_mw - charge, -its.withdrawal_mw), its.injection_mw)
-        book[store, IDLE] = min(its.inflow_mw, its.injection_mw)
-        book[store, HIGH] = min(its.inflow_mw + discharge, its.injection_mw)
+        storage_state[store, ENERGY_MWH], storage_state[store, RANK] = held, rank
+        storage_state[store, LOW] = min(
+            max(its.inflow_mw - charge, -its.withdrawal_mw), its.injection_mw
+        )
+        storage_state[store, IDLE] = min(its.inflow_mw, its.injection_mw)
+        storage_state[store, HIGH] = min(its.inflow_mw + discharge, its.injection_mw)
 
 
 @inner
-def settle(fleet: Fleet, row: int, available: Floats, book: Floats, times: _Times) -> bool:
+def update_state_of_charge(
+    fleet: Fleet, row: int, available: Floats, storage_state: Floats, times: _Times
+) -> bool:
     """Run the stores at `OUTPUT`, and fill in `OVERDUE`. Return whether all are now at rest.
 
     A store is at rest when only a shortfall can change it.
@@ -111,23 +117,23 @@ def settle(fleet: Fleet, row: int, available: Floats, book: Floats, times: _Time
     left_h, resting = end - now, True
     for store in range(len(size)):
         its = _limits(fleet, store, row, available[store])
-        held, unit = book[store, HELD], size[store, field.UNIT_MWH]
-        taken_mwh = min(its.inflow_mw - book[store, OUTPUT], its.charge_mw) * left_h
+        held, unit = storage_state[store, ENERGY_MWH], size[store, field.UNIT_MWH]
+        taken_mwh = min(its.inflow_mw - storage_state[store, OUTPUT], its.charge_mw) * left_h
         if taken_mwh > 0:
             gain = -_down(-taken_mwh * its.charge_efficiency, unit)
         else:
             gain = _down(taken_mwh / its.discharge_efficiency, unit)
         if size[store, field.PAYBACK]:
             if held == 0:
-                book[store, DUE] = end + its.payback_h
+                storage_state[store, DUE] = end + its.payback_h
             owed = max(held - gain, 0.0)
-            expires = end >= min(book[store, DUE], hours) - SLACK * step_h
+            expires = end >= min(storage_state[store, DUE], hours) - SLACK * step_h
             after = 0.0 if expires else min(owed, its.energy_mwh)
-            book[store, OVERDUE] = (owed - after) / left_h
+            storage_state[store, OVERDUE] = (owed - after) / left_h
         else:
             after = min(max(held + gain, 0.0), its.energy_mwh)
         held += (after - held) * (stop - now) / left_h
-        held = book[store, HELD] = held if held > _TINY_MWH else 0.0
+        held = storage_state[store, ENERGY_MWH] = held if held > _TINY_MWH else 0.0
 
         if size[store, field.PAYBACK]:
             resting &= held == 0
@@ -142,21 +148,23 @@ def settle(fleet: Fleet, row: int, available: Floats, book: Floats, times: _Time
 
 
 @njit(cache=True)
-def offer_all(
-    fleet: Fleet, rows: Ints, available: Floats, books: Floats, now: Floats, end: Floats
+def power_limits_of_all(
+    fleet: Fleet, rows: Ints, available: Floats, storage_states: Floats, now: Floats, end: Floats
 ) -> None:
-    """Do as `offer` for many paths."""
+    """Do as `power_limits` for many paths."""
     for path in range(len(rows)):
-        offer(fleet, rows[path], available[path], books[path], now[path], end[path])
+        power_limits(fleet, rows[path], available[path], storage_states[path], now[path], end[path])
 
 
 @njit(cache=True)
-def settle_all(
-    fleet: Fleet, rows: Ints, available: Floats, books: Floats, times: Floats, hours: float
+def update_all(
+    fleet: Fleet, rows: Ints, available: Floats, storage_states: Floats, times: Floats, hours: float
 ) -> Bools:
-    """Do as `settle` for many paths; `times` is (3, paths)."""
+    """Do as `update_state_of_charge` for many paths; `times` is (3, paths)."""
     resting = np.empty(len(rows), np.bool_)
     for path in range(len(rows)):
         own = times[0, path], times[1, path], times[2, path], hours
-        resting[path] = settle(fleet, rows[path], available[path], books[path], own)
+        resting[path] = update_state_of_charge(
+            fleet, rows[path], available[path], storage_states[path], own
+        )
     return resting
