@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from relsim_ac._power_flow.blocks import add, clear, put, solve, transpose
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records, add, clear, put, solve, transpose
 from relsim_ac._power_flow.newton import linearise, pin, squared
 from relsim_ac._power_flow.records import Grid
+from relsim_framework.compiling import inner
 
 
 class Violation(NamedTuple):

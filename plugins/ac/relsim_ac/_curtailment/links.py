@@ -2,8 +2,9 @@
 
 import math
 
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records
 from relsim_framework import Floats
+from relsim_framework.compiling import inner
 
 
 @inner

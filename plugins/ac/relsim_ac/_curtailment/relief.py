@@ -8,9 +8,10 @@ from relsim_ac._curtailment.remedial_actions import (
     scale,
     waive,
 )
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records
 from relsim_ac._power_flow.newton import flow
 from relsim_ac._power_flow.records import Grid, Rules
+from relsim_framework.compiling import inner
 
 SHORT, UNSOLVED, WAIVED = 1, 2, 4
 """Faults of a state: an island lacks capacity or is dead; Newton's method found no solution; a

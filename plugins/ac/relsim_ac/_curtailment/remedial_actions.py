@@ -1,8 +1,9 @@
 """Remedial actions. `sides` holds the derivatives that `sensitivities` found."""
 
 from relsim_ac._curtailment.limits import Violation, too_high
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records
 from relsim_ac._power_flow.records import Grid
+from relsim_framework.compiling import inner
 
 _VOLTAGE_MARGIN = 0.002
 """How far inside its limit, in pu, voltage control aims."""

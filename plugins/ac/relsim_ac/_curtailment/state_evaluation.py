@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from relsim_ac._curtailment.links import open_dead, rate, send
 from relsim_ac._curtailment.relief import COLLAPSE, SHORT, WAIVED, relieve_violations
-from relsim_ac._power_flow.compiling import Records, inner, kernel
+from relsim_ac._power_flow.blocks import Records
 from relsim_ac._power_flow.dispatch import leave_to_slack, totals
 from relsim_ac._power_flow.network import Complexes
 from relsim_ac._power_flow.records import Grid, Rules
 from relsim_ac._power_flow.states import connect, read
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner, kernel
 
 _MAX_PASSES = 16
 
@@ -24,7 +25,7 @@ class FlowResults(NamedTuple):
     """If it has rows, the power flows are only solved, and no limit is checked."""
 
 
-@kernel
+@kernel(error_model="numpy", _nrt=False, fastmath={"contract"})
 def evaluate_states(
     grid: Grid, rules: Rules, values: Floats, step: Ints, profiles: Floats, results: FlowResults
 ) -> None:

@@ -11,13 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_ac._opf.conditions import Conditions
-from relsim_ac._power_flow.blocks import Equations, add, clear, equations_on, get, solve, times
-from relsim_ac._power_flow.compiling import Records, inner, kernel
+from relsim_ac._power_flow.blocks import (
+    Equations,
+    Records,
+    add,
+    clear,
+    equations_on,
+    get,
+    solve,
+    times,
+)
 from relsim_ac._power_flow.network import Network
 from relsim_ac._power_flow.newton import inject, linearise, moved, pin, squared
 from relsim_ac._power_flow.records import Grid, grid_of
 from relsim_ac._power_flow.states import connect
 from relsim_framework import Bools, Floats, Ints
+from relsim_framework.compiling import inner, kernel
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 30
@@ -84,7 +93,7 @@ class Screen:
         return cleared
 
 
-@kernel
+@kernel(error_model="numpy", _nrt=False, fastmath={"contract"})
 def _sweep(
     grid: Grid, search: _Search, bounds: Floats, branch: Floats, current: bool, cleared: Bools
 ) -> None:

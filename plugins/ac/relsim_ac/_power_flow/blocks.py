@@ -6,13 +6,15 @@ straight run through arrays. An outage only puts zeros in the pattern.
 
 import heapq
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from relsim_ac._power_flow.compiling import Records, inner
 from relsim_framework import Ints
+from relsim_framework.compiling import inner
 
+Records: TypeAlias = NDArray[Any]
 Block: TypeAlias = tuple[float, float, float, float]
 BLOCK = np.dtype([(name, float) for name in "abcd"])
 """The matrix [[a, b], [c, d]]."""

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records
+from relsim_framework.compiling import inner
 
 _UNLIMITED = 1e30
 

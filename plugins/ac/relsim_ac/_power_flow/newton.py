@@ -7,10 +7,10 @@ a second right-hand side finds the change of need for which that term does nothi
 
 import math
 
-from relsim_ac._power_flow.blocks import Block, Equations, add, clear, get, put, solve
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Block, Equations, Records, add, clear, get, put, solve
 from relsim_ac._power_flow.dispatch import dispatch, totals
 from relsim_ac._power_flow.records import Grid, Rules
+from relsim_framework.compiling import inner
 
 _TOLERANCE = 1e-9
 _ITERATIONS = 25

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relsim_ac._power_flow.blocks import Equations, equations_on
-from relsim_ac._power_flow.compiling import Records
+from relsim_ac._power_flow.blocks import Equations, Records, equations_on
 from relsim_ac._power_flow.network import Network, column
 from relsim_framework import Bools, System
 

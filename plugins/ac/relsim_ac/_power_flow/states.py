@@ -1,8 +1,9 @@
 """Reading a state into the tables of the power flow, and finding its islands."""
 
-from relsim_ac._power_flow.compiling import Records, inner
+from relsim_ac._power_flow.blocks import Records
 from relsim_ac._power_flow.records import Grid
 from relsim_framework import Floats
+from relsim_framework.compiling import inner
 
 # A bus's claim to be its island's reference. Among units, the most capacity wins.
 _CONVERTER, _UNIT, _SLACK = 1.0, 2.0, 1e30

@@ -1,13 +1,13 @@
 """The compiled loop that continues paths from saved states."""
 
 import numpy as np
-from numba import njit
 
 from relsim_framework import Bools, Floats, Ints
+from relsim_framework.compiling import inner, kernel
 from relsim_montecarlo._markov.kernels import _GOLDEN, _mix, _uniform
 
 
-@njit(cache=True, inline="always", error_model="numpy")
+@inner
 def _next_jump(counter: np.uint64, rate: float, now: float, hours: float) -> float:
     drawn = _uniform(counter) + 2.0**-54
     if drawn >= rate * (hours - now):  # as -log(1 - u) > u, it stays put
@@ -15,7 +15,7 @@ def _next_jump(counter: np.uint64, rate: float, now: float, hours: float) -> flo
     return float(now - np.log1p(-drawn) / rate)
 
 
-@njit(cache=True, inline="always")
+@inner
 def _edge(counter: np.uint64, first: int, last: int, rates: Floats, leaving: float) -> int:
     left = _uniform(counter) * leaving - rates[first]
     while left >= 0 and first < last:
@@ -24,7 +24,7 @@ def _edge(counter: np.uint64, first: int, last: int, rates: Floats, leaving: flo
     return first
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def walk(
     path_keys: Ints,
     chain_keys: Ints,
