@@ -3,9 +3,7 @@
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numba import njit
 
-from relsim_areas._compiling import inner
 from relsim_areas._network.flows import TINY_MW, Graph, draw, reset, serve
 from relsim_areas._storage.fleet import Fleet
 from relsim_areas._storage.rules import (
@@ -20,6 +18,7 @@ from relsim_areas._storage.rules import (
     update_state_of_charge,
 )
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner, kernel
 
 _Events: TypeAlias = tuple[Ints, Ints, Ints, Floats, Floats, float]
 """The `offsets`, `column`, `year`, `time_h`, `value` and `hours` of some paths."""
@@ -59,7 +58,7 @@ class Found(NamedTuple):
     storage_states: Floats
 
 
-@njit(cache=True)
+@kernel
 def walk(
     grid: Grid,
     graph: Graph,

@@ -3,10 +3,9 @@
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numba import njit
 
-from relsim_areas._compiling import inner
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner, kernel
 
 TINY_MW = 1e-9
 SHARING = "nearest", "priority", "proportional"
@@ -109,7 +108,7 @@ def reset(graph: Graph, limit: Floats, margin: Floats) -> None:
         supply[node], need[node] = max(margin[node], 0.0), max(-margin[node], 0.0)
 
 
-@njit(cache=True)
+@kernel
 def shed(
     graph: Graph, order: Ints, sharing: int, limit: Floats, supply: Floats, load: Floats
 ) -> Floats:
@@ -140,7 +139,7 @@ def shed(
     return result
 
 
-@njit(cache=True)
+@kernel
 def _level(
     graph: Graph, order: Ints, limit: Floats, supply: Floats, load: Floats, result: Floats
 ) -> None:
@@ -176,7 +175,7 @@ def _level(
                 settled[node] |= behind[node]
 
 
-@njit(cache=True)
+@kernel
 def stress(graph: Graph, limit: Floats, supply: Floats, load: Floats) -> Floats:
     """Return the worst ratio of load to what could reach it, over islands and single nodes."""
     first, arcs, tail, _, _, _, search = graph
@@ -204,7 +203,7 @@ def stress(graph: Graph, limit: Floats, supply: Floats, load: Floats) -> Floats:
     return worst
 
 
-@njit(cache=True)
+@kernel
 def add_capacity(units: Units, table: Floats, values: Floats, rows: Ints, supply: Floats) -> None:
     """Add what each unit can give to its node's `supply`, (states, nodes)."""
     node, profile, size_mw = units

@@ -77,7 +77,7 @@ def fleet_of(system: System, tables: Sequence[Settings] | None) -> Fleet:
     for place, each in enumerate(stores):
         with located(f"storage {each.id}"):
             _check_profiles(system, each, profiles[place])
-        values = (getattr(each, key, settings[place].get(key)) for key in FIELDS)
+        values = (settings[place].get(key, getattr(each, key, None)) for key in FIELDS)
         size[place] = [
             _ABSENT.get(k, 0) if v is None else v for k, v in zip(FIELDS, values, strict=True)
         ]

@@ -7,12 +7,11 @@ before then. So nothing depends on when the next change will come.
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
-from relsim_areas._compiling import inner
 from relsim_areas._storage import fleet as field
 from relsim_areas._storage.fleet import Fleet, Limits
 from relsim_framework import Bools, Floats, Ints
+from relsim_framework.compiling import inner, kernel
 
 # The columns of a path's `storage_state`, which has a row for each store.
 ENERGY_MWH = 0
@@ -147,7 +146,7 @@ def update_state_of_charge(
     return resting
 
 
-@njit(cache=True)
+@kernel
 def power_limits_of_all(
     fleet: Fleet, rows: Ints, available: Floats, storage_states: Floats, now: Floats, end: Floats
 ) -> None:
@@ -156,7 +155,7 @@ def power_limits_of_all(
         power_limits(fleet, rows[path], available[path], storage_states[path], now[path], end[path])
 
 
-@njit(cache=True)
+@kernel
 def update_all(
     fleet: Fleet, rows: Ints, available: Floats, storage_states: Floats, times: Floats, hours: float
 ) -> Bools:
