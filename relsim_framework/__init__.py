@@ -1,7 +1,15 @@
 """Power-system reliability simulation. `run` runs a study; the rest is for plugins and systems."""
 
 from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
-from relsim_framework._common.errors import InputError, RunError, listing, located, suggest
+from relsim_framework._common.clock import time_limit
+from relsim_framework._common.errors import (
+    InputError,
+    OutOfTime,
+    RunError,
+    listing,
+    located,
+    suggest,
+)
 from relsim_framework._common.files import write_csv, write_file
 from relsim_framework._common.options import option
 from relsim_framework._common.text import read_text
@@ -13,6 +21,7 @@ from relsim_framework._plugins.bases import (
     ModelPlugin,
     Plan,
     ReaderPlugin,
+    RecorderPlugin,
     SamplerPlugin,
     StrategyPlugin,
     Workers,
@@ -25,6 +34,7 @@ from relsim_framework._plugins.protocols import (
     Graded,
     Instantaneous,
     Pooled,
+    RatingSensitive,
     Sampler,
     Solvable,
 )
@@ -42,10 +52,10 @@ from relsim_framework._random.streams import Streams, stream_key
 from relsim_framework._results.estimates import Breakdown, Estimate
 from relsim_framework._results.outcomes import TOLERANCE_MW, Losses, Outcome
 from relsim_framework._results.result import Result
-from relsim_framework._results.tally import Sums, Tally
+from relsim_framework._results.tally import Largest, Sums, Tally
 from relsim_framework._simulation.batches import Progress
 from relsim_framework._simulation.run import Interrupted, run
-from relsim_framework._study.loading import load_study
+from relsim_framework._study.loading import load_study, load_system
 from relsim_framework._study.problem import Problem
 from relsim_framework._study.study import Study
 from relsim_framework._system.elements import Branch, Bus, Component, Generator, Link, Storage
@@ -79,11 +89,13 @@ __all__ = [
     "Instantaneous",
     "Interrupted",
     "Ints",
+    "Largest",
     "Link",
     "Losses",
     "ModelPlugin",
     "Normal",
     "Observable",
+    "OutOfTime",
     "Outcome",
     "Paths",
     "Plan",
@@ -91,7 +103,9 @@ __all__ = [
     "Problem",
     "Process",
     "Progress",
+    "RatingSensitive",
     "ReaderPlugin",
+    "RecorderPlugin",
     "Registry",
     "Result",
     "RunError",
@@ -113,6 +127,7 @@ __all__ = [
     "hookimpl",
     "listing",
     "load_study",
+    "load_system",
     "located",
     "option",
     "ranges",
@@ -120,6 +135,7 @@ __all__ = [
     "run",
     "stream_key",
     "suggest",
+    "time_limit",
     "write_csv",
     "write_file",
 ]

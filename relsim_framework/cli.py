@@ -48,20 +48,41 @@ JsonFlag: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSO
 WorkersOption: TypeAlias = Annotated[int | None, typer.Option(help="Processes to run on.")]
 StudyLoader: TypeAlias = Callable[..., Study]
 """Loads the study on the command line. Keywords of `load_study` override or add to it."""
+_NO_MEMORY = (
+    "there is not enough memory for this study. Use fewer workers, a shorter horizon or fewer "
+    "breakdowns (output.by), or a larger machine."
+)
 
 
 def _loader(
     source: Annotated[
         str, typer.Argument(help="A built-in case, a study file, or a system's path.")
     ],
-    evaluator: Annotated[str | None, typer.Option(help="What a state costs.")] = None,
-    sampler: Annotated[str | None, typer.Option(help="What a sample is.")] = None,
-    strategy: Annotated[str | None, typer.Option(help="Where to sample.")] = None,
+    evaluator: Annotated[
+        str | None,
+        typer.Option(help="How load curtailment is computed in each system state, such as dc-opf."),
+    ] = None,
+    sampler: Annotated[
+        str | None,
+        typer.Option(
+            help="How states are sampled, such as sequential, or snapshot (non-sequential)."
+        ),
+    ] = None,
+    strategy: Annotated[
+        str | None,
+        typer.Option(
+            help="How the indices are estimated: crude Monte Carlo, variance reduction or "
+            "analytically. auto chooses for you."
+        ),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Set a study key; repeatable."),
     ] = None,
-    cov: Annotated[float | None, typer.Option(help="Stop at this relative error.")] = None,
+    cov: Annotated[
+        float | None,
+        typer.Option(help="Stop at this coefficient of variation (standard error / estimate)."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="By default a random one.")] = None,
 ) -> StudyLoader:
     given = {"evaluator": evaluator, "sampler": sampler, "strategy": strategy, "cov": cov}
@@ -182,7 +203,7 @@ def _plugins(
 
 def _application(registry: Registry) -> typer.Typer:
     app = typer.Typer(
-        help="How often, and how badly, a power system fails to serve its load.",
+        help="Assess a power system's adequacy: how often, and by how much, load is not served.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -221,6 +242,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(f"Warning: {problem}", file=sys.stderr)
     try:
         app(arguments, prog_name="relsim")
+    except MemoryError:
+        print(f"Error: {_NO_MEMORY}", file=sys.stderr)
+        sys.exit(1)
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -10,12 +10,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 from numba import njit
+from numba.core import event
 
 from relsim_framework._compiling.cache import KernelCache
+from relsim_framework._compiling.timing import CompileTimer
 
 __all__ = ["inner", "kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+event.register("numba:compiler_lock", CompileTimer())  # type: ignore[no-untyped-call]
 
 
 @overload

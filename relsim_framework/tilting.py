@@ -1,4 +1,8 @@
-"""Sampling from another law than the system's own: what importance sampling builds on."""
+"""What importance sampling builds on.
+
+A `Law` is a probability distribution. To tilt it is to change its parameters, so that a loss of
+load is sampled more often.
+"""
 
 from typing import Protocol, runtime_checkable
 
@@ -12,7 +16,7 @@ from relsim_framework._random.processes import Events, Horizon, Simulable
 from relsim_framework._random.streams import Streams
 from relsim_framework._system.samples import Samples
 
-__all__ = ["Hastenable", "Law", "Parameter", "Parameters", "Tiltable"]
+__all__ = ["Hastenable", "Law", "Parameter", "Parameters", "StepChain", "Tiltable"]
 
 
 @runtime_checkable
@@ -43,4 +47,24 @@ class Hastenable(Simulable, Protocol):
 
         Also return each history's log likelihood under the process's own law less that under the
         law it was drawn from, (n,). The last sojourn counts by its chance of outlasting `horizon`.
+        """
+
+
+@runtime_checkable
+class StepChain(Simulable, Protocol):
+    """A two-state Markov chain in discrete time, as plain data. Its column is 1, or 0 when down.
+
+    Step 0 is down if the column is in `Horizon.out`. Otherwise it is in service, or from a steady
+    start in the steady state of step 0's probabilities.
+    """
+
+    @property
+    def step_h(self) -> float:
+        """The length of a step."""
+
+    @property
+    def probability(self) -> Floats:
+        """(2, weather years or 1, steps or 1) of failure and of repair, on entering the step.
+
+        The steps repeat past their end.
         """

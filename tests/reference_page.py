@@ -6,7 +6,7 @@ from collections import defaultdict
 from relsim_framework import Registry
 from relsim_framework._commands.display import catalogue, options_of
 from relsim_framework._plugins.bases import ModelPlugin, SamplerPlugin
-from relsim_framework._study.sources import Source
+from relsim_framework._study.conditions import Source
 from relsim_framework._study.study import Output, Stop
 from tests.support import ROOT
 
@@ -58,7 +58,16 @@ def page():
     parts += [COMBINING, combinations(described)]
     for name, kind in ("system", Source), ("stop", Stop), ("output", Output):
         parts += [f"## `[{name}]`\n", *options(options_of(kind))]
-    for kind in "models", "evaluators", "samplers", "strategies", "cases", "readers", "executors":
+    for kind in (
+        "models",
+        "evaluators",
+        "samplers",
+        "strategies",
+        "cases",
+        "readers",
+        "recorders",
+        "executors",
+    ):
         shared = options_of(SHARED[kind]) if kind in SHARED else {}
         parts += [f"## {kind.title()}\n", *["They all take:\n"] * bool(shared), *options(shared)]
         for name, each in described[kind].items():

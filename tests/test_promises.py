@@ -8,7 +8,7 @@ import typer
 from relsim_framework import Registry, cli
 from relsim_framework._commands.display import catalogue, options_of
 from relsim_framework._plugins.registry import KINDS
-from relsim_framework._study.sources import Source
+from relsim_framework._study.conditions import Source
 from relsim_framework._study.study import Output, Stop
 from tests.support import ROOT
 from tests.test_architecture import PACKAGES

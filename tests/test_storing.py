@@ -149,7 +149,7 @@ def test_files_of_format_1_stay_usable(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"format": 1', '"format": 2'), "has format 2.*Upgrade"),
+        (lambda text: text.replace('"format": 1', '"format": 99'), "has format 99.*Upgrade"),
         (lambda text: text[:-50], "damaged"),
         (lambda text: text.replace('"samples"', '"simples"'), "damaged"),
         (lambda text: text.replace('"evaluator"', '"other"'), "damaged"),

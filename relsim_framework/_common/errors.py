@@ -13,6 +13,10 @@ class RunError(RuntimeError):
     """A valid run could not go on: a worker died, say, or the disk is full."""
 
 
+class OutOfTime(RunError):  # noqa: N818 (a signal that is usually caught, like StopIteration)
+    """A phase of a run has used its share of `stop.max_seconds`."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the likely spelling of `word`, or else what is known."""
     names = {name.lower(): name for name in known}

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 from attrs import field, frozen
 
+from relsim_framework._common.arrays import Floats
 from relsim_framework._common.options import option
 from relsim_framework._plugins.protocols import Evaluator, Sampler
 from relsim_framework._random.processes import Horizon, Process
 from relsim_framework._random.streams import Streams
 from relsim_framework._results.estimates import Breakdown, Estimate
+from relsim_framework._results.outcomes import Losses
 from relsim_framework._results.tally import Tally
+from relsim_framework._system.samples import Samples
 from relsim_framework._system.system import System
 
 if TYPE_CHECKING:
@@ -50,7 +53,14 @@ class ModelPlugin(Plugin, ABC):
 
 
 class EvaluatorPlugin(Plugin, ABC):
-    """What a state costs."""
+    """How load curtailment is computed in each system state."""
+
+    shunts_as_load: ClassVar[bool] = False
+    """Whether it has no voltages, so that `Problem.system` must count shunts as constant load."""
+
+    def order_free_setting(self) -> str | None:
+        """If it breaks ties by `System.shedding_order`, return the setting that avoids that."""
+        return None
 
     @abstractmethod
     def build(self, system: System) -> Evaluator:
@@ -59,7 +69,7 @@ class EvaluatorPlugin(Plugin, ABC):
 
 @frozen(kw_only=True)
 class SamplerPlugin(Plugin, ABC):
-    """What a sample is."""
+    """How system states are sampled."""
 
     independent: ClassVar[bool] = True
     """Whether the samples within a batch are independent. If not, errors come from batches, and
@@ -118,8 +128,12 @@ class Plan(ABC):
         """Return exact parts of LOLE, EENS and LOLF, to which the sampled means are added."""
         return {}
 
+    def saved(self) -> Mapping[str, Any] | None:
+        """Return what was learned, as JSON data and arrays, for a checkpoint to keep."""
+        return None
+
     def settled(self, problem: "Problem", tally: Tally) -> bool:
-        """Whether a bound of its own, which `review` gives, meets the target with few hits."""
+        """Whether a bound of its own, which `review` gives, meets the target with few losses."""
         return False
 
     def review(self, problem: "Problem", tally: Tally) -> Answer:
@@ -128,7 +142,7 @@ class Plan(ABC):
 
 
 class StrategyPlugin(Plugin, ABC):
-    """Where to sample, and how to weight.
+    """How the indices are estimated: by crude Monte Carlo, variance reduction or analysis.
 
     One that wraps another has it as its field `inner`. Loading a study turns a name there into
     the strategy itself.
@@ -136,6 +150,9 @@ class StrategyPlugin(Plugin, ABC):
 
     prefers: ClassVar[tuple[type, ...]] = ()
     """Capabilities that decide which sampler is chosen when the study names none."""
+    learning_share: ClassVar[float] = 0.5
+    """The share of `stop.max_seconds` after which `learn` meets `OutOfTime`. It should catch that
+    and use what it has; otherwise the run goes on with no variance reduction."""
 
     def prepare(self, problem: "Problem") -> None:
         """Import and compile what `learn` will use, before the run's clock starts."""
@@ -144,6 +161,30 @@ class StrategyPlugin(Plugin, ABC):
     @abstractmethod
     def learn(self, problem: "Problem", streams: Streams) -> Plan | Answer:
         """Return a plan for sampling, or the answer itself. The same streams give the same."""
+
+    def restore(self, problem: "Problem", saved: Mapping[str, Any]) -> Plan | None:
+        """Rebuild a plan from what its `saved` gave, or return `None` to learn it again."""
+        return None
+
+
+class RecorderPlugin(Plugin, ABC):
+    """More that a result may hold. A study asks for it by its name as a key of [output].
+
+    The key's value is a table of options, or else the value of the first option.
+    """
+
+    def record(
+        self, problem: "Problem", losses: Losses, weight: Floats | None, samples: Samples | None
+    ) -> Tally:
+        """Tally some losses under names of its own, with a `weight` for each sample.
+
+        `samples` are what `losses.sample` counts, or `None` if the strategy keeps none.
+        """
+        return Tally()
+
+    @abstractmethod
+    def report(self, problem: "Problem", tally: Tally) -> Mapping[str, Any]:
+        """Return keys for the result, with values that JSON can hold."""
 
 
 class CasePlugin(Plugin, ABC):

@@ -14,6 +14,7 @@ from relsim_framework._plugins.bases import (
     ExecutorPlugin,
     ModelPlugin,
     ReaderPlugin,
+    RecorderPlugin,
     SamplerPlugin,
     StrategyPlugin,
 )
@@ -52,6 +53,11 @@ def relsim_cases() -> Mapping[str, type[CasePlugin]] | None:
 @_hookspec
 def relsim_readers() -> Mapping[str, type[ReaderPlugin]] | None:
     """Register file formats."""
+
+
+@_hookspec
+def relsim_recorders() -> Mapping[str, type[RecorderPlugin]] | None:
+    """Register keys of [output]."""
 
 
 @_hookspec

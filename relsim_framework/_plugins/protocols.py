@@ -7,6 +7,7 @@ completes the sentence "... needs" in the message that refuses a combination.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
+from relsim_framework._common.arrays import Floats
 from relsim_framework._random.processes import Horizon, Process
 from relsim_framework._random.streams import Streams
 from relsim_framework._results.estimates import Estimate
@@ -15,7 +16,7 @@ from relsim_framework._system.samples import Paths, Samples, States
 
 
 class Evaluator(Protocol):
-    """Says what states cost."""
+    """Computes the load curtailment in system states."""
 
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
@@ -23,7 +24,7 @@ class Evaluator(Protocol):
 
 @runtime_checkable
 class Graded(Evaluator, Protocol):
-    """An evaluator that grades how near a state is to a loss."""
+    """An evaluator that grades how near a state is to a loss of load."""
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, and give the `stress` too."""
@@ -35,10 +36,10 @@ class Following(Evaluator, Protocol):
 
     @property
     def has_memory(self) -> bool:
-        """Whether a spell's loss depends on the spells before it, as with storage."""
+        """Whether a spell's curtailment depends on the spells before it, as with storage."""
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
-        """Yield the losses in lots of bounded size, each of which holds whole paths."""
+        """Yield the losses of load in pieces of bounded size, each of which holds whole paths."""
 
 
 @runtime_checkable
@@ -49,19 +50,27 @@ class Solvable(Evaluator, Protocol):
         """Return LOLE, EENS and, if it can, LOLF."""
 
 
+@runtime_checkable
+class RatingSensitive(Evaluator, Protocol):
+    """An evaluator that knows how curtailment changes with the network's ratings."""
+
+    def rating_sensitivity(self, states: States) -> Floats:
+        """Return the MW less that is shed for each MW more of rating, (n, branches + links)."""
+
+
 class Pooled(Evaluator, Protocol):
     """An evaluator that ignores the network, and sheds what total load exceeds total supply by."""
 
 
 class Sampler(Protocol):
-    """Says what a sample is."""
+    """Draws system states, or chronological paths of them."""
 
     @property
     def chunk(self) -> int:
         """How many samples to draw at once, for memory to stay small."""
 
     def draw(self, streams: Streams, count: int) -> Samples:
-        """Draw samples from the nominal law. Drawing again continues the streams."""
+        """Draw samples from the nominal distribution. Drawing again continues the streams."""
 
 
 @runtime_checkable

@@ -17,6 +17,7 @@ KINDS: dict[str, tuple[str, type | None]] = {
     "strategy": ("strategies", bases.StrategyPlugin),
     "case": ("cases", bases.CasePlugin),
     "reader": ("readers", bases.ReaderPlugin),
+    "recorder": ("recorders", bases.RecorderPlugin),
     "executor": ("executors", bases.ExecutorPlugin),
     "command": ("commands", None),
 }

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Floats, Ints, ranges
+from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
 from relsim_framework._results.outcomes import Losses
 from relsim_framework._results.tally import Sums
+from relsim_framework._system.calendar import dates_at, hour_of_day
 from relsim_framework._system.system import System
 
 _ORDER = 3
@@ -20,7 +21,7 @@ _BINS_PER_E_FOLD = 200
 
 @frozen(eq=False, slots=False)
 class Weighted:
-    """A lot of losses, with each spell's sample weight and weighted addition to each index."""
+    """Some losses, with each spell's sample weight and weighted addition to each index."""
 
     system: System
     hours: float
@@ -40,7 +41,16 @@ class Weighted:
         return Sums.of(self.losses.sample[spell], key, values)
 
 
-def _by_place(spells: Weighted, shed_mw: Floats) -> Sums:
+def new_days(system: System, start_h: Floats, duration_h: Floats, first: Bools) -> Floats:
+    """Count the calendar days that each spell touches and no earlier one of its sample does."""
+    start = (start_h + hour_of_day(system.start)) / 24
+    first_day, end_day = np.floor(start + 1e-12), np.ceil(start + duration_h / 24 - 1e-12)
+    end_day = np.maximum(end_day, first_day + 1)
+    days: Floats = end_day - np.where(first, first_day, np.maximum(first_day, np.roll(end_day, 1)))
+    return days
+
+
+def _by_place(spells: Weighted, shed_mw: Floats, *, days: bool = False) -> Sums:
     losses, short = spells.losses, shed_mw > 0
     spell, place = np.divmod(np.flatnonzero(short), short.shape[1])
     hours = spells.added["LOLE"][spell]
@@ -48,6 +58,13 @@ def _by_place(spells: Weighted, shed_mw: Floats) -> Sums:
     if "PPC" in spells.added:
         goes_on = losses.follows[spell] & short[spell - 1, place]
         values["LOLF"] = spells.factor[spell] * (~goes_on & (losses.states.time_h[spell] > 0))
+        if days:
+            order, count = np.argsort(place, kind="stable"), np.empty(len(spell))
+            rows = spell[order]
+            first = np.diff(place[order] + losses.sample[rows] * short.shape[1], prepend=-1) != 0
+            spans = losses.states.time_h[rows], losses.duration_h[rows]
+            count[order] = new_days(spells.system, *spans, first)
+            values["LOLE_DAYS"] = spells.factor[spell] * count
     return Sums.of(losses.sample[spell], place, values)
 
 
@@ -60,11 +77,11 @@ def _by_area(spells: Weighted) -> Sums | None:
     if len(areas) == 1:
         return None
     member = np.equal.outer([areas.index(b.area) for b in spells.system.buses], range(len(areas)))
-    return _by_place(spells, spells.losses.shed_mw @ member.astype(float))
+    return _by_place(spells, spells.losses.shed_mw @ member.astype(float), days=True)
 
 
 def _periods(spells: Weighted, length_h: float) -> Iterator[tuple[Ints, Ints, Floats | float]]:
-    """Cut spells where periods end. Yield each piece's spell, period and share, in bounded lots."""
+    """Cut spells where periods end. Yield the pieces, a bounded number at a time."""
     losses = spells.losses
     start = losses.states.time_h / length_h
     first = np.floor(start + 1e-9).astype(np.int64)
@@ -109,13 +126,11 @@ def _by_month_and_hour(spells: Weighted) -> Sums | None:
     system = spells.system
     if system.timeline.steps == 1 or system.step_h > 1 or min(spells.hours, system.hours) < 24:
         return None
-    start = np.datetime64(system.start.replace(tzinfo=None), "h")
-    first_day, first_hour = divmod(start.astype(np.int64), 24)
-    days = first_day + np.arange(int(system.hours // 24) + 2)
-    month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
+    days = dates_at(system.start, system.calendar, 24.0 * np.arange(int(system.hours // 24) + 2))
+    month = days.astype("datetime64[M]").astype(np.int64) % 12
 
     def key(hour: Ints) -> Ints:
-        day, hour_of_day = np.divmod(first_hour + hour % round(system.hours), 24)
+        day, hour_of_day = np.divmod(system.start.hour + hour % round(system.hours), 24)
         keys: Ints = month[day] * 24 + hour_of_day
         return keys
 

@@ -36,6 +36,8 @@ class Estimate:
     std_error: float
     ci95: tuple[float, float | None]
     unit: str = ""
+    note: str = ""
+    """What to bear in mind of this figure, such as "few samples"."""
 
     @classmethod
     def exact(cls, value: float, bounds: tuple[float, float | None] | None = None) -> "Estimate":
@@ -61,7 +63,9 @@ class Estimate:
         """Return the estimate of `factor` times this quantity."""
         low, high = self.ci95
         interval = low * factor, None if high is None else high * factor
-        return Estimate(self.value * factor, self.std_error * factor, interval, self.unit)
+        return evolve(
+            self, value=self.value * factor, std_error=self.std_error * factor, ci95=interval
+        )
 
     def __str__(self) -> str:
         return " ± ".join(self.digits()[: 1 + (self.std_error > 0)]) + f" {self.unit}".rstrip()

@@ -1,19 +1,18 @@
-"""From spells of loss to a tally: the definitions of the system's indices."""
+"""The definitions of the system's indices: from loss-of-load intervals to a tally."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
 from relsim_framework._common.arrays import Floats
-from relsim_framework._results.breakdowns import BREAKDOWNS, Weighted
+from relsim_framework._results.breakdowns import BREAKDOWNS, Weighted, new_days
 from relsim_framework._results.estimates import CROSS
-from relsim_framework._results.outcomes import Losses
+from relsim_framework._results.outcomes import Losses, failed_share
 from relsim_framework._results.tally import Sums, Tally
 from relsim_framework._system.system import System
 
 
-def amounts(losses: Losses) -> dict[str, Floats]:
+def test_functions(losses: Losses, system: System) -> dict[str, Floats]:
     """Return what each spell adds to each basic index of its sample."""
     hours = losses.duration_h if losses.weight is None else losses.duration_h * losses.weight
     added = {"LOLE": hours, "EENS": hours * (losses.shed_mw @ np.ones(losses.shed_mw.shape[1]))}
@@ -22,16 +21,16 @@ def amounts(losses: Losses) -> dict[str, Floats]:
         if losses.weight is None:
             first = np.diff(losses.sample, prepend=-1) != 0
             added["PPC"] = first.astype(float)
-            added["LOLE_DAYS"] = _new_days(losses, first)
+            added["LOLE_DAYS"] = new_days(system, losses.states.time_h, losses.duration_h, first)
     return added
 
 
 def record(
     losses: Losses, weight: Floats | None, system: System, hours: float, by: Collection[str]
 ) -> Tally:
-    """Tally one lot of losses, with a `weight` for each sample. The caller counts the samples."""
+    """Tally some losses, with a `weight` for each sample. The caller counts the samples."""
     factor = np.ones(len(losses)) if weight is None else weight[losses.sample]
-    added = {index: each * factor for index, each in amounts(losses).items()}
+    added = {index: each * factor for index, each in test_functions(losses, system).items()}
     firsts = np.flatnonzero(np.diff(losses.sample, prepend=-1))
     totals = {index: np.add.reduceat(each, firsts) for index, each in added.items()}
     if "LOLF" in totals:
@@ -54,17 +53,11 @@ def record(
         if weight is not None and losses.weight is None:
             counts[f"_nominal {index}"] = float(table[row] ** 2 @ (1 / factor[firsts].clip(1e-300)))
         peaks[index] = float(sizes[row].max(initial=0))
+    if losses.failures:
+        failed = failed_share(losses)
+        counts |= {
+            f"_failed {index}": float(np.abs(each) @ failed) for index, each in added.items()
+        }
     if weight is not None or losses.weight is not None:
         counts["_weighted"] = 1
     return Tally(sums=sums, counts=counts, peaks=peaks)
-
-
-def _new_days(losses: Losses, first: Any) -> Floats:
-    start = losses.states.time_h
-    first_day, end_day = (
-        np.floor(start / 24 + 1e-12),
-        np.ceil((start + losses.duration_h) / 24 - 1e-12),
-    )
-    end_day = np.maximum(end_day, first_day + 1)
-    days: Floats = end_day - np.where(first, first_day, np.maximum(first_day, np.roll(end_day, 1)))
-    return days

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from attrs import asdict, field, frozen
+from attrs import asdict, field, fields_dict, frozen
 
 from relsim_framework._common.errors import InputError, suggest
 from relsim_framework._common.files import json_text, stored, write_csv, write_file
@@ -42,6 +42,10 @@ class Result:
     warnings: tuple[str, ...]
     network: Mapping[str, tuple[str, ...]] = field(factory=dict)
     """The two buses that each branch and link joins."""
+    notes: tuple[str, ...] = ()
+    """Those of `warnings` that are a reader's routine remarks."""
+    outputs: Mapping[str, Any] = field(factory=dict)
+    """What recorders gave, such as `events`. In JSON these are keys of their own."""
 
     def __getitem__(self, index: str) -> Estimate:
         return self.indices[index]
@@ -53,13 +57,21 @@ class Result:
     def title(self) -> str:
         """The system, horizon and methods, in one line."""
         system = self.study["system"]
-        name = system.get("case") or Path(system.get("path", "System")).name
+        name = system.get("case") or Path(system.get("path", "")).name
+        name = name or system.get("data", {}).get("name") or "System"
         methods = (self.study[kind]["name"] for kind in ("evaluator", "sampler", "strategy"))
         return f"{name} over {self.hours:g} h: {', '.join(methods)}"
 
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of `warnings` that bear on the indices."""
+        return tuple(each for each in self.warnings if each not in self.notes)
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        return asdict(self)
+        data = asdict(self, filter=lambda field, value: field.name != "note" or bool(value))
+        outputs: dict[str, Any] = data.pop("outputs")
+        return data | {"cautions": self.cautions} | outputs
 
     def to_pandas(self, by: str | None = None) -> Any:
         """Return the indices as a DataFrame, or those by "bus" or another breakdown."""
@@ -73,10 +85,17 @@ class Result:
         """Write `result.json` and the CSV tables into `folder`."""
         folder = Path(folder)
         tables = {folder / _file_name(by): by for by in (None, *self._breakdowns)}
-        make_room(folder, [*result_files(folder), *tables], overwrite)
+        records = {
+            folder / f"{re.sub('[^A-Za-z0-9_]', '-', key)}.csv": _record_table(value)
+            for key, value in self.outputs.items()
+            if isinstance(value, list | tuple) and all(isinstance(row, Mapping) for row in value)
+        }
+        make_room(folder, [*result_files(folder), *tables, *records], overwrite)
         write_file(folder / "result.json", json_text(self.to_dict()) + "\n")
         for path, by in tables.items():
             write_csv(path, self._table(by))
+        for path, rows in records.items():
+            write_csv(path, rows)
         for path in set(result_files(folder)[1:]) - set(tables):
             path.unlink(missing_ok=True)
 
@@ -95,6 +114,8 @@ class Result:
                 diagnostics=dict(data["diagnostics"]),
                 warnings=tuple(map(str, data["warnings"])),
                 network={name: (str(a), str(b)) for name, (a, b) in data["network"].items()},
+                notes=tuple(map(str, data.get("notes", ()))),
+                outputs={k: v for k, v in data.items() if k not in (*fields_dict(cls), "cautions")},
                 hours=float(data["hours"]),
                 seconds=float(data["seconds"]),
                 **{key: int(data[key]) for key in ("seed", "samples", "evaluations")},
@@ -143,7 +164,11 @@ def closing_lines(result: Result) -> list[str]:
     samples = f"{result.samples:,} samples, " if result.samples else ""
     verdict = "" if result.converged else " Not converged."
     cost = f"{samples}{result.evaluations:,} evaluations, {result.seconds:.2f} s"
-    return [f"{cost}, seed {result.seed}.{verdict}", *(f"Warning: {w}" for w in result.warnings)]
+    return [
+        f"{cost}, seed {result.seed}.{verdict}",
+        *(f"Note: {each}" for each in result.notes),
+        *(f"Warning: {each}" for each in result.cautions),
+    ]
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -170,6 +195,22 @@ def _rows(indices: Mapping[str, Estimate], *labels: object) -> list[list[Any]]:
     return [[*labels, name, e.value, e.std_error, *e.ci95, e.unit] for name, e in indices.items()]
 
 
+def _record_table(records: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
+    """Lay records out in rows. A list of names is joined, and anything deeper stays in the JSON."""
+
+    def fits(value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return all(isinstance(each, str) for each in value)
+        return not isinstance(value, Mapping)
+
+    def cell(value: Any) -> Any:
+        return "; ".join(value) if isinstance(value, list | tuple) else value
+
+    keys = dict.fromkeys(key for record in records for key in record)
+    heads = [key for key in keys if all(fits(record.get(key)) for record in records)]
+    return [heads, *([cell(record.get(key)) for key in heads] for record in records)]
+
+
 def _breakdown(table: Mapping[str, Any]) -> Breakdown:
     return {label: _estimates(row) for label, row in table.items()}
 
@@ -181,5 +222,7 @@ def _estimates(row: Mapping[str, Any]) -> dict[str, Estimate]:
         numbers = each["value"], each["std_error"], low
         value, error, low = (math.nan if n is None else float(n) for n in numbers)
         interval = low, None if high is None else float(high)
-        estimates[name] = Estimate(value, error, interval, str(each["unit"]))
+        estimates[name] = Estimate(
+            value, error, interval, str(each["unit"]), str(each.get("note", ""))
+        )
     return estimates

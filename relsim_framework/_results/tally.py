@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -40,7 +40,15 @@ class Sums:
 
     def __add__(self, other: "Sums") -> "Sums":
         if self.indices != other.indices:
-            raise ValueError(f"cannot merge sums of {self.indices} with {other.indices}")
+            # A checkpoint from before an index was added lacks it, and so then does the result.
+            both = min(len(self.indices), len(other.indices))
+            if self.indices[:both] != other.indices[:both]:
+                raise ValueError(f"cannot merge sums of {self.indices} with {other.indices}")
+            left, right = (
+                Sums(each.indices[:both], each.keys, each.total[:both], each.squares[:both])
+                for each in (self, other)
+            )
+            return left + right
         if len(other.keys) > len(self.keys):
             return other + self
         keys, total, squares = self.keys, self.total.copy(), self.squares.copy()
@@ -52,6 +60,20 @@ class Sums:
         total[:, place] += other.total
         squares[:, place] += other.squares
         return Sums(self.indices, keys, total, squares)
+
+
+@frozen
+class Largest:
+    """The records with the highest scores so far. Of equal scores, the earlier comes first."""
+
+    count: int
+    """How many are kept."""
+    items: tuple[tuple[float, Mapping[str, Any]], ...] = ()
+    """Each score, highest first, with a record that JSON can hold."""
+
+    def __add__(self, other: "Largest") -> "Largest":
+        ranked = sorted((*self.items, *other.items), key=lambda item: -item[0])
+        return Largest(self.count, tuple(ranked[: self.count]))
 
 
 @frozen(kw_only=True, eq=False)
@@ -73,6 +95,8 @@ class Tally:
     """Merged by taking the largest."""
     records: Mapping[str, tuple[float, ...]] = field(factory=dict)
     """Merged end to end; meant for a number or so for each batch."""
+    largest: Mapping[str, Largest] = field(factory=dict)
+    """Merged by keeping the highest scores."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -82,6 +106,7 @@ class Tally:
             counts=_merged(self.counts, other.counts, operator.add),
             peaks=_merged(self.peaks, other.peaks, max),
             records=_merged(self.records, other.records, operator.add),
+            largest=_merged(self.largest, other.largest, operator.add),
         )
 
     def as_one_unit(self) -> "Tally":

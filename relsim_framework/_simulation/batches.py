@@ -1,7 +1,6 @@
 """The sampling loop: merge batches in order until the answer is good enough."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
@@ -10,7 +9,8 @@ from typing import NamedTuple
 
 from attrs import evolve, field, frozen
 
-from relsim_framework._common.errors import InputError
+from relsim_framework._common.clock import now, seconds_left, time_limit
+from relsim_framework._common.errors import InputError, OutOfTime
 from relsim_framework._plugins.bases import Plan, Workers
 from relsim_framework._random.streams import Streams
 from relsim_framework._results.estimates import Estimate
@@ -19,7 +19,7 @@ from relsim_framework._simulation.summary import converged, precision
 from relsim_framework._study.problem import Problem
 
 _GIVE_UP = {"samples": 20_000_000, "evaluations": 200_000_000, "batches": 500}
-"""A run with no limit of its own ends at the first of these if it has still seen no loss."""
+"""A run with no limit of its own ends at the first of these if it has seen no loss of load."""
 _OVERRUN = 0.1
 """The share of `max_seconds` that one batch may take, and that a run may go over."""
 
@@ -58,6 +58,8 @@ class Job:
 
     problem: Problem
     plan: Plan
+    batch_seconds: float | None = None
+    """A limit on a batch that cannot be made smaller, which holds on a worker too."""
 
     @property
     def independent(self) -> bool:
@@ -67,7 +69,8 @@ class Job:
     def __call__(self, number: int, size: int) -> Tally:
         """Run one batch."""
         streams = Streams(self.problem.study.seed).child("batch", number)
-        tally = self.plan.batch(self.problem, streams, size) + collected(self.problem)
+        with time_limit(None if self.independent else self.batch_seconds):
+            tally = self.plan.batch(self.problem, streams, size) + collected(self.problem)
         return tally if self.independent else tally.as_one_unit()
 
     def size(self, done: int) -> int:
@@ -105,25 +108,40 @@ def finished(job: Job, state: Progress) -> bool:
 
 
 def sample(job: Job, state: Progress, pool: Workers | None) -> Iterator[Progress]:
-    """Yield the state after each batch. Batches merge by number, whichever finishes first."""
+    """Yield the state after each batch. Batches merge by number, whichever finishes first.
+
+    A batch that the time limit cuts short is dropped. If it is the first, `OutOfTime` is raised.
+    """
     submit, slots = pool or (_at_once(job), 1)
     limit, clock = job.problem.study.stop.max_seconds, _clock(state.seconds)
     running: deque[tuple[int, Future[Tally]]] = deque()
     sent, first = state.tally.samples, state.batches
     next(clock)
     while not finished(job, state):
-        while len(running) < (2 * slots if pool else 1) and (
-            size := _size(job, state, sent, slots)
-        ):
-            running.append((size, submit(state.batches + len(running), size)))
-            sent += size
-        size, future = running.popleft()
-        warm = state.batches > first + 1
-        if limit and warm and wait([future], (1 + _OVERRUN) * limit - state.seconds).not_done:
+        warm = state.batches > first + 1 or (state.batches and not (job.independent or pool))
+        try:
+            with time_limit((1 + _OVERRUN) * limit - state.seconds if limit and warm else None):
+                while len(running) < (2 * slots if pool else 1) and (
+                    size := _size(job, state, sent, slots)
+                ):
+                    running.append((size, submit(state.batches + len(running), size)))
+                    sent += size
+                size, future = running.popleft()
+                batch = _awaited(future, seconds_left() if warm else math.inf)
+        except OutOfTime:
+            if not state.batches:
+                raise
+            job.problem.counts.clear()
             yield evolve(state, seconds=next(clock))
             return
-        state = evolve(_merged(job, state, size, future.result()), seconds=next(clock))
+        state = evolve(_merged(job, state, size, batch), seconds=next(clock))
         yield state
+
+
+def _awaited(future: "Future[Tally]", seconds: float) -> Tally:
+    if seconds < math.inf and wait([future], max(seconds, 0)).not_done:
+        raise OutOfTime
+    return future.result()
 
 
 def _clock(seconds: float) -> Iterator[float]:
@@ -132,10 +150,10 @@ def _clock(seconds: float) -> Iterator[float]:
     The first batch also imports, compiles and starts workers, so it is charged no more than the
     second, which is about as large.
     """
-    mark, laps = time.perf_counter(), [0.0, 0.0]
+    mark, laps = now(), [0.0, 0.0]
     for batch in count():
         yield seconds
-        lap = time.perf_counter() - mark
+        lap = now() - mark
         mark, seconds, laps = mark + lap, seconds + lap, [laps[1], lap]
         if batch == 1:
             seconds -= max(0, laps[0] - lap)

@@ -1,6 +1,7 @@
 """The checkpoint: a run's tally, and what tells whether another run may add to it.
 
-It holds no plan. Learning is deterministic, so a resumed run learns again.
+It holds what the plan saves of itself. Learning is deterministic, so a plan that saves nothing is
+learned again. Format 1 had no `learned` and no `largest`, and its samplers drew otherwise.
 """
 
 import json
@@ -11,20 +12,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from attrs import asdict, evolve, field, frozen
+from attrs import asdict, evolve, field, fields, frozen
 
 from relsim_framework._common.errors import InputError, listing
 from relsim_framework._common.files import json_text, stored, write_file
 from relsim_framework._common.options import option_fields
-from relsim_framework._results.tally import Sums, Tally
+from relsim_framework._results.tally import Largest, Sums, Tally
 from relsim_framework._simulation.batches import Job, Progress, Witness
-from relsim_framework._study.study import Study
+from relsim_framework._study.study import Study, tables_of
+from relsim_framework._system.elements import Storage
 from relsim_framework._system.system import System
 
-FORMAT = 1
+FORMAT = 2
 _SAME = 1e-4
 """Warm-started solvers move a batch's last digits; a different plan moves far more."""
 _SECTIONS = "evaluator", "sampler", "strategy", "output"
+_LABELS = "name", "notes", "warnings", "defaults", "calendar", "weather_years"
+"""Fields of a system that change no sample."""
 
 
 @frozen(kw_only=True)
@@ -39,11 +43,15 @@ class Checkpoint:
     plan: Mapping[str, float] = field(factory=dict)
     """The plan's exact parts and the shape of its batches."""
     state: Progress = field(factory=Progress)
+    learned: Mapping[str, Any] | None = None
+    """What the plan saved."""
+    drawn_in: int = FORMAT
+    """The format of the release that drew the latest batches."""
 
     @classmethod
     def of(cls, study: Study) -> "Checkpoint":
         """Return the checkpoint of a run that has not begun."""
-        tables, versions = json.loads(json_text(study.to_dict())), dict(study.registry.versions)
+        tables, versions = json.loads(json_text(tables_of(study))), dict(study.registry.versions)
         return cls(study=tables, system=_digests(study.system), versions=versions)
 
     @classmethod
@@ -53,7 +61,7 @@ class Checkpoint:
             run = data["run"]
             if _digest(run) != data["digest"]:
                 raise ValueError("its content does not match its digest")
-            return cls(**run | {"state": _progress(run["state"])})
+            return cls(**{"drawn_in": data["format"]} | run | {"state": _progress(run["state"])})
 
     def write(self, path: Path) -> None:
         """Replace the file at `path`."""
@@ -88,20 +96,33 @@ class Checkpoint:
     def with_plan(self, job: Job) -> "Checkpoint":
         """Note what was learned. Refuse it if the batches so far came from another plan."""
         plan = {**job.plan.known(), "batch_size": 0 if job.independent else job.plan.batch_size}
-        if self.state.batches:
-            before, after = [*map(self.plan.get, plan)], [*plan.values()]
-            if witness := self.state.witness:
-                before += witness.totals
-                after += Witness.of(*witness[:2], job(*witness[:2])).totals
-            if (plan.keys(), len(after)) != (self.plan.keys(), len(before)) or not all(
-                math.isclose(a or 0, b, rel_tol=_SAME) for a, b in zip(before, after, strict=True)
-            ):
+        state = self.state
+        if state.batches and not self._repeats(job, plan):
+            # Batches from an earlier release's sampler or plan estimate the same means, as long as
+            # the exact parts that are added to them are the same.
+            exact = {**self.plan, "batch_size": plan["batch_size"]}
+            if self.drawn_in == FORMAT or not _same(exact, plan):
                 raise InputError(
                     "the strategy does not repeat the batches in this checkpoint, so they cannot "
                     "be mixed with new ones. It may have learned for another stop.index, or been "
                     "cut short by max_seconds, or a package may have changed."
                 )
-        return evolve(self, plan=plan)
+            earlier = Tally(counts={"_earlier samples": state.tally.samples})
+            state = evolve(state, tally=state.tally + earlier, witness=None)
+        return evolve(self, plan=plan, state=state, learned=job.plan.saved(), drawn_in=FORMAT)
+
+    def _repeats(self, job: Job, plan: Mapping[str, float]) -> bool:
+        if not _same(self.plan, plan):
+            return False
+        if not (witness := self.state.witness):
+            return True
+        again = Witness.of(*witness[:2], job(*witness[:2]))
+        return _same(dict(enumerate(witness.totals)), dict(enumerate(again.totals)))
+
+
+def _same(old: Mapping[Any, float], new: Mapping[Any, float]) -> bool:
+    close = (math.isclose(old[key] or 0, new[key], rel_tol=_SAME) for key in new)
+    return old.keys() == new.keys() and all(close)
 
 
 def _progress(state: dict[str, Any]) -> Progress:
@@ -116,8 +137,12 @@ def _progress(state: dict[str, Any]) -> Progress:
         for name, each in tally["sums"].items()
     }
     records = {name: tuple(values) for name, values in tally["records"].items()}
+    largest = {
+        name: Largest(each["count"], tuple(map(tuple, each["items"])))
+        for name, each in tally.get("largest", {}).items()
+    }
     return Progress(
-        tally=Tally(**tally | {"sums": sums, "records": records}),
+        tally=Tally(**tally | {"sums": sums, "records": records, "largest": largest}),
         batches=state["batches"],
         seconds=state["seconds"],
         history=tuple(map(tuple, state["history"])),
@@ -136,8 +161,11 @@ def _digest(value: object) -> str:
 
 
 def _digests(system: System) -> dict[str, str]:
-    parts = asdict(system, filter=lambda field, value: not _is_default(field, value))
-    return {k: _digest(part) for k, part in parts.items() if k not in ("name", "notes", "defaults")}
+    def counts(field: Any, value: object) -> bool:
+        return field is not fields(Storage).unit_type and not _is_default(field, value)
+
+    parts = asdict(system, filter=counts)
+    return {name: _digest(part) for name, part in parts.items() if name not in _LABELS}
 
 
 def _is_default(field: Any, value: object) -> bool:

@@ -1,9 +1,10 @@
 """A run's output folder: what may be written there, and when."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from attrs import evolve
 
@@ -47,6 +48,11 @@ class Folder:
     def state(self) -> Progress:
         """The latest state that a run may go on from."""
         return self.checkpoint.state
+
+    @property
+    def learned(self) -> Mapping[str, Any] | None:
+        """What the plan behind the batches so far saved of itself."""
+        return self.checkpoint.learned if self.state.batches else None
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

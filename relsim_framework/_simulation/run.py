@@ -2,7 +2,6 @@
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from os import PathLike
@@ -12,18 +11,22 @@ from typing import Any, Unpack
 from attrs import evolve
 from threadpoolctl import threadpool_limits
 
-from relsim_framework._common.errors import InputError, located
+from relsim_framework._common.clock import now
+from relsim_framework._common.errors import InputError, OutOfTime, located
 from relsim_framework._common.options import from_table
-from relsim_framework._plugins.bases import Answer, ExecutorPlugin
-from relsim_framework._random.streams import Streams
-from relsim_framework._results.estimates import with_units
+from relsim_framework._plugins.bases import Answer, ExecutorPlugin, Plan
 from relsim_framework._results.result import Result
 from relsim_framework._simulation.batches import Job, Progress, collected, finished, sample
 from relsim_framework._simulation.folder import Folder
-from relsim_framework._simulation.summary import all_indices, answer_of
+from relsim_framework._simulation.learning import Unweighted, learned
+from relsim_framework._simulation.reporting import result_of
+from relsim_framework._simulation.summary import answer_of
 from relsim_framework._study.loading import Choices, Origin, load_study
 from relsim_framework._study.problem import Problem
 from relsim_framework._study.study import Study
+
+_BATCH_SHARE = 0.8
+"""The share of the remaining time that one batch may take, so that some is left if it fails."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -75,18 +78,36 @@ def _solve(
     progress: Callable[[Progress], None] | None,
 ) -> tuple[Result, bool]:
     """Return the result, and whether Ctrl-C cut it short."""
-    study = problem.study
     with _interruptible():
-        began = time.perf_counter()
-        learned = study.strategy.learn(problem, Streams(study.seed).child("learn"))
-        state = Progress(tally=collected(problem), seconds=time.perf_counter() - began)
-    if isinstance(learned, Answer):
-        return _result(problem, learned, state), False
-    job = Job(problem, learned)
+        began = now()
+        plan = learned(problem, folder.learned if folder else None)
+        state = Progress(tally=collected(problem), seconds=now() - began)
+    if isinstance(plan, Answer):
+        return result_of(problem, plan, state), False
+    try:
+        return _sample(problem, plan, state, executor, folder, progress)
+    except OutOfTime:  # not even one batch could be finished
+        if isinstance(plan, Unweighted):
+            raise
+        state = evolve(state, seconds=now() - began)
+        return _sample(problem, Unweighted.of(problem), state, executor, folder, progress)
+
+
+def _sample(
+    problem: Problem,
+    plan: Plan,
+    state: Progress,
+    executor: ExecutorPlugin | None,
+    folder: Folder | None,
+    progress: Callable[[Progress], None] | None,
+) -> tuple[Result, bool]:
+    job = Job(problem, plan)
     if folder:
         with _interruptible():
             folder.begin(job)
         state = folder.state if folder.state.batches else state
+    if limit := problem.study.stop.max_seconds:
+        job = evolve(job, batch_seconds=_BATCH_SHARE * (limit - state.seconds))
     try:
         start = executor.start(job) if executor and not finished(job, state) else nullcontext()
         with _interruptible() as check, start as pool:
@@ -100,10 +121,10 @@ def _solve(
     except KeyboardInterrupt:
         if not state.batches:
             raise
-        answer = answer_of(problem, learned, state.tally)
+        answer = answer_of(problem, plan, state.tally)
         warnings = "The run was interrupted: this is the estimate so far.", *answer.warnings
-        return _result(problem, evolve(answer, warnings=warnings), state), True
-    return _result(problem, answer_of(problem, learned, state.tally), state), False
+        return result_of(problem, evolve(answer, warnings=warnings), state), True
+    return result_of(problem, answer_of(problem, plan, state.tally), state), False
 
 
 def _prepared(study: Study) -> Problem:
@@ -121,7 +142,7 @@ def _interruptible() -> Iterator[Callable[[], None]]:
     """Give a check that raises `KeyboardInterrupt` if Ctrl-C was pressed.
 
     Compiled code may turn the interrupt into another error, or into a solver failure, which would
-    then count as a loss.
+    then count as a loss of load.
     """
     pressed = threading.Event()
 
@@ -154,34 +175,3 @@ def _executor(study: Study, choice: Any, workers: int | None) -> ExecutorPlugin 
     plugin: type[ExecutorPlugin] = study.registry.get("executor", name)
     with located(f"executor '{name}'"):
         return from_table(plugin, table if workers is None else table | {"workers": workers})
-
-
-def _result(problem: Problem, answer: Answer, state: Progress) -> Result:
-    study, system, counts = problem.study, problem.system, state.tally.counts
-    diagnostics = {name: count for name, count in counts.items() if not name.startswith("_")}
-    evaluations = int(diagnostics.pop("evaluations", 0))
-    warnings = [*system.notes, *answer.warnings]
-    if failures := diagnostics.setdefault("solver_failures", 0):
-        warnings.append(f"The solver failed on {failures:,.0f} states, which count as losses.")
-    history = [list(point) for point in state.history]
-    sampling = {"batches": state.batches, "convergence": history} if state.batches else {}
-    breakdowns = {
-        name: {label: with_units(row) for label, row in table.items()}
-        for name, table in answer.breakdowns.items()
-    }
-    return Result(
-        study=study.to_dict(),
-        seed=study.seed,
-        versions=dict(study.registry.versions),
-        hours=problem.horizon.hours,
-        indices=all_indices(problem, answer.indices),
-        buses=breakdowns.pop("bus", {}),
-        breakdowns=breakdowns,
-        samples=state.tally.samples,
-        evaluations=evaluations,
-        seconds=state.seconds,
-        converged=answer.converged,
-        diagnostics={**diagnostics, **sampling, **answer.diagnostics},
-        warnings=tuple(warnings),
-        network={each.id: (each.from_bus, each.to_bus) for each in system.branches + system.links},
-    )

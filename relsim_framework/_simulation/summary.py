@@ -9,12 +9,12 @@ from attrs import evolve
 from relsim_framework._plugins.bases import Answer, Plan
 from relsim_framework._plugins.protocols import Chronological
 from relsim_framework._results.breakdowns import BREAKDOWNS
-from relsim_framework._results.estimates import BASIS, CROSS, Breakdown, Estimate, completed
+from relsim_framework._results.estimates import BASIS, CROSS, Breakdown, Estimate
 from relsim_framework._results.quantiles import quantiles
 from relsim_framework._results.tally import Tally
 from relsim_framework._study.problem import Problem
 
-_MIN_HITS = 100
+_MIN_LOSS_SAMPLES = 100
 _MIN_UNITS = 20
 _MAX_CONTINGENCIES = 500
 _MAX_VARIANCE_SHARE = 0.2
@@ -43,10 +43,10 @@ def precision(tally: Tally, known: Mapping[str, float], index: str) -> Estimate 
     return indices.get(index) or indices.get(BASIS.get(index, index))
 
 
-def doubt(plan: Plan, tally: Tally, index: str) -> str | None:
+def why_not_converged(plan: Plan, tally: Tally, index: str) -> str | None:
     """Say why the standard error of `index` cannot be trusted yet, if it cannot."""
     basis = BASIS.get(index, index)
-    if tally.hits(index) < _MIN_HITS:
+    if tally.hits(index) < _MIN_LOSS_SAMPLES:
         return f"only {tally.hits(index)} samples added to it"
     if tally.samples < plan.min_samples:
         return f"this method needs at least {plan.min_samples:,} samples"
@@ -62,7 +62,7 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
     """Whether the target is met, by an error that can be trusted."""
     stop = problem.study.stop
     estimate = precision(tally, plan.known(), stop.index)
-    met = estimate and estimate.cov <= stop.cov and not doubt(plan, tally, stop.index)
+    met = estimate and estimate.cov <= stop.cov and not why_not_converged(plan, tally, stop.index)
     settled = tally.samples >= plan.min_samples and plan.settled(problem, tally)
     return bool(met or settled) or _certain(problem, tally)
 
@@ -88,7 +88,7 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
     elif not tally.hits("LOLE") and not plan.known():
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
-    elif not settled and (reason := doubt(plan, tally, stop.index)):
+    elif not settled and (reason := why_not_converged(plan, tally, stop.index)):
         warnings.append(f"The error of {stop.index} is unreliable: {reason}. Sample for longer.")
     elif estimate and stop.cov and not done:
         warnings.append(
@@ -102,11 +102,16 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         variance, own = tally.crude_variance(basis), indices.get(basis)
         if variance is not None and own and own.std_error and not plan.known():
             diagnostics["crude_samples"] = variance / own.std_error**2
-        if not settled and (size < _MIN_HITS / 2 or share > 0.05):
+        if not settled and (size < _MIN_LOSS_SAMPLES / 2 or share > 0.05):
             warnings.append(
                 f"The weights are degenerate: {size:.0f} effective samples, one of which makes "
                 f"{share:.0%} of {basis}. It may be far too low. Tilt less, or sample more."
             )
+    if earlier := tally.counts.get("_earlier samples"):
+        warnings.append(
+            f"The first {earlier:,.0f} samples are from an earlier release, which drew or "
+            "evaluated them differently. They are kept; run afresh to do without them."
+        )
     review = plan.review(problem, tally)
     tallied = {} if plan.known() else _breakdowns(problem, tally)  # or they would show a part
     return Answer(
@@ -116,15 +121,6 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         warnings=(*warnings, *review.warnings),
         converged=done and review.converged,
     )
-
-
-def all_indices(problem: Problem, basic: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Add the derived indices to the `basic` ones."""
-    timeline, hours = problem.system.timeline, problem.horizon.hours
-    start = timeline.changes(hours)
-    load = problem.system.total_load_mw.reshape(timeline.years, -1).mean(axis=0)
-    steps = timeline.step_at(start, np.zeros(1, np.int64))
-    return completed(basic, hours, float(load[steps] @ np.diff(start, append=hours)))
 
 
 def _no_loss(

@@ -20,8 +20,9 @@ from relsim_framework._plugins.bases import (
 from relsim_framework._plugins.compatibility import refusal, unmet
 from relsim_framework._plugins.protocols import Chronological
 from relsim_framework._plugins.registry import KINDS, Registry
-from relsim_framework._study.sources import load_system
-from relsim_framework._study.study import Output, Stop, Study
+from relsim_framework._study.conditions import applied
+from relsim_framework._study.sources import read_system
+from relsim_framework._study.study import Output, Stop, Study, plain, unconditioned
 from relsim_framework._study.tables import apply_setting, as_table, read_tables, tidied
 from relsim_framework._system.system import System
 
@@ -61,17 +62,38 @@ def load_study(source: Origin, **choices: Unpack[Choices]) -> Study:
     tables, file = _tables_of(source, registry)
     with located(file) if file else nullcontext():
         _choose(tables, dict(choices))
-        folder, given = (
-            file.parent if file else Path(),
-            source if isinstance(source, System) else None,
-        )
-        system, system_table = load_system(tables.get("system", {}), folder, registry, given)
-        return _assemble(tables, system, system_table, registry)
+        folder = file.parent if file else Path()
+        system, conditions, table = read_system(tables.get("system", {}), folder, registry)
+        return _assemble(tables, applied(conditions, system), table, registry)
+
+
+def load_system(source: Origin, **settings: Any) -> System:
+    """Return the system that a study would simulate, with the study's models as its own.
+
+    `source` is as for `load_study`, but no method need be installed. Keywords are keys of [system],
+    such as `load_scale=1.1`; others go by their dotted keys, alone or in a mapping `settings`.
+    """
+    registry = settings.pop("registry", None) or Registry.installed()
+    dotted = dict(settings.pop("settings", {}))
+    dotted |= {key if "." in key else f"system.{key}": value for key, value in settings.items()}
+    tables, file = _tables_of(source, registry)
+    with located(file) if file else nullcontext():
+        _choose(tables, {"settings": dotted})
+        folder = file.parent if file else Path()
+        system, conditions, _ = read_system(tables.get("system", {}), folder, registry)
+        defaults = dict(unconditioned(system).defaults)
+        # A system's own default of peak load stays a default, so that its series are kept.
+        if system.defaults.get("system", {}).get("load") == conditions.load:
+            defaults["system"] = {"load": conditions.load}
+            conditions = evolve(conditions, load="profile")
+        system = applied(conditions, system)
+        own = plain([_build("model", table, {}, registry) for table in tables["model"]], registry)
+        return evolve(system, models=(*system.models, *own), defaults=defaults)
 
 
 def _tables_of(source: Origin, registry: Registry) -> tuple[dict[str, Any], Path | None]:
     if isinstance(source, System):
-        return {}, None
+        return {"system": {"data": source}}, None
     if isinstance(source, Mapping):
         return tidied(source), None
     cases, path = registry.of_kind("case"), Path(source)
@@ -122,13 +144,13 @@ def _assemble(
     )
     usual += [{"name": "storage"}] if system.storages else []
     models = (*(_build("model", t, {}, registry) for t in (*usual, *system.models)), *own)
-    stop, output = (
-        _section(name, kind, defaults.get(name, {}) | tables.get(name, {}))
-        for name, kind in (("stop", Stop), ("output", Output))
-    )
+    with located("[stop]"):
+        stop = from_table(Stop, defaults.get("stop", {}) | tables.get("stop", {}))
+    with located("[output]"):
+        output, recorders = _output(defaults.get("output", {}) | tables.get("output", {}), registry)
     if not (stop.cov or stop.max_samples or stop.max_seconds):
         raise InputError("[stop]: with cov = 0 the run would never end. Set stop.max_samples.")
-    needy = [*models, strategy]
+    needy = [*recorders.values(), *models, strategy]
     while isinstance(inner := getattr(needy[-1], "inner", None), StrategyPlugin):
         needy.append(inner)
 
@@ -166,12 +188,22 @@ def _assemble(
         drawn_seed=drawn,
         registry=registry,
         source={"system": system_table, "model": own},
+        loaded=system,
+        recorders=recorders,
     )
 
 
-def _section(name: str, kind: type, table: Mapping[str, Any]) -> Any:
-    with located(f"[{name}]"):
-        return from_table(kind, table)
+def _output(table: dict[str, Any], registry: Registry) -> tuple[Output, dict[str, Any]]:
+    """Return the core's own options, and the recorders that the other keys ask for."""
+    kinds, own, recorders = registry.of_kind("recorder"), option_fields(Output), {}
+    for key in [key for key in table if key not in own]:
+        if key not in kinds:
+            raise InputError(f"unknown option '{key}'. {suggest(key, [*own, *kinds])}")
+        value, first = table.pop(key), next(iter(option_fields(kinds[key])), key)
+        with located(key):
+            options = value if isinstance(value, Mapping) else {first: value}
+            recorders[key] = from_table(kinds[key], options)
+    return from_table(Output, table), recorders
 
 
 def _build(kind: str, table: Any, defaults: Mapping[str, Any], registry: Registry) -> Any:
@@ -179,9 +211,8 @@ def _build(kind: str, table: Any, defaults: Mapping[str, Any], registry: Registr
         base = KINDS[kind][1] or object
         if not isinstance(table, base):
             raise InputError(f"the {kind} must be a name, a table or a {base.__name__} instance.")
-        if isinstance(name := getattr(table, "inner", None), str):
-            return evolve(cast("Any", table), inner=_build(kind, {"name": name}, {}, registry))
-        return table
+        inner = _inner(kind, getattr(table, "inner", None), registry)
+        return evolve(cast("Any", table), **inner) if inner else table
     usual = defaults.get("name", _DEFAULTS[kind])
     name = str(table.get("name", usual))
     plugin = registry.get(kind, name)
@@ -189,12 +220,17 @@ def _build(kind: str, table: Any, defaults: Mapping[str, Any], registry: Registr
     inherited = fields if name.lower() == usual else option_fields(KINDS[kind][1] or object)
     options = {key: value for key, value in defaults.items() if key in inherited} | dict(table)
     options.pop("name", None)
-    if "inner" in fields and isinstance(
-        inner := options.get("inner", fields["inner"].default), str | Mapping
-    ):
-        options["inner"] = _build(kind, as_table(inner, kind), {}, registry)
+    if "inner" in fields:
+        options |= _inner(kind, options.get("inner", fields["inner"].default), registry)
     with located(f"{kind} '{name}'"):
         return from_table(plugin, options)
+
+
+def _inner(kind: str, inner: Any, registry: Registry) -> dict[str, Any]:
+    """Return the option `inner` as a built plugin, if it is still a name or a table."""
+    if not isinstance(inner, str | Mapping):
+        return {}
+    return {"inner": _build(kind, as_table(inner, kind), {}, registry)}
 
 
 def _refusals(

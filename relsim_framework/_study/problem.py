@@ -8,22 +8,30 @@ from typing import Any, cast
 import numpy as np
 from attrs import evolve
 
+from relsim_framework._common import clock
 from relsim_framework._common.arrays import CELLS, Floats
-from relsim_framework._common.errors import located
+from relsim_framework._common.clock import Pace
+from relsim_framework._common.errors import RunError, located
 from relsim_framework._plugins.protocols import Chronological, Evaluator, Following, Graded, Sampler
 from relsim_framework._random.processes import Horizon, Process
-from relsim_framework._results.indices import amounts, record
-from relsim_framework._results.outcomes import Losses, Outcome
+from relsim_framework._results.indices import record, test_functions
+from relsim_framework._results.outcomes import Losses, Outcome, failed_share
 from relsim_framework._results.tally import Tally
 from relsim_framework._study.modelling import processes_of
 from relsim_framework._study.study import Study
 from relsim_framework._system.samples import Paths, Samples, Spells, States
+from relsim_framework._system.system import System
+
+CAUSE = "_cause "
+"""Begins the name of the count of solver failures that have one cause."""
+_MOST_UNBROKEN_FAILURES = 20
 
 
 class Problem:
     """A study's processes, sampler and evaluator, and the way from samples to a tally.
 
-    Evaluate through its methods and not the evaluator's, so that the work is counted.
+    Evaluate through its methods and not the evaluator's, so that the work is counted and
+    timed: they raise `OutOfTime` when the phase's share of `stop.max_seconds` is gone.
     """
 
     def __init__(self, study: Study) -> None:
@@ -31,9 +39,12 @@ class Problem:
         # chunk's arrays reuse the last one's pages, which saves a quarter of a fast run.
         np.empty(31 << 20, np.uint8)
         self.study = study
-        self.system = study.system
+        self.system = _with_shunts(study.system) if study.evaluator.shunts_as_load else study.system
         self.counts: Counter[str] = Counter()
         """Evaluations and solver failures since the run loop last collected them."""
+        self._paces = {States: Pace(), Paths: Pace()}
+        self._unbroken_failures: float = 0
+        """Solver failures so far, or minus infinity once any state has been solved."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.study,)
@@ -77,12 +88,26 @@ class Problem:
 
     @property
     def has_memory(self) -> bool:
-        """Whether a spell's loss depends on the spells before it, as with storage."""
+        """Whether a spell's curtailment depends on the spells before it, as with storage."""
         on_paths = Chronological in self.study.sampler.provides
         return on_paths and self._follower is not None and self._follower.has_memory
 
+    @property
+    def seconds_left(self) -> float:
+        """The time that is left of this phase of the run; infinite if there is no limit."""
+        return clock.seconds_left()
+
+    def check_time(self) -> None:
+        """Show progress, and raise `OutOfTime` if it is due: for work that evaluates nothing."""
+        clock.check_time()
+
     def evaluate(self, states: States, *, stress: bool = False) -> Outcome:
-        """Return the verdict on `states`. `stress` needs a `Graded` evaluator."""
+        """Return the load curtailment in `states`. `stress` needs a `Graded` evaluator."""
+        slices = self._paces[States].slices(len(states))
+        return Outcome.joined([self._evaluate(states[rows], stress) for rows in slices])
+
+    def _evaluate(self, states: States, stress: bool) -> Outcome:
+        clock.check_time(len(states))
         if stress:
             outcome = cast("Graded", self.evaluator).grade(states)
         else:
@@ -95,34 +120,61 @@ class Problem:
                 outcome,
                 shed_mw=np.where(broken[:, None], whole_load, outcome.shed_mw),
                 failed=broken if outcome.failed is None else broken | outcome.failed,
+                cause=outcome.cause or "the evaluator gave a result that is not a number",
             )
         self.counts["evaluations"] += len(states)
-        if outcome.failed is not None:
-            self.counts["solver_failures"] += int(outcome.failed.sum())
+        failures = 0 if outcome.failed is None else int(outcome.failed.sum())
+        self._count_failures(failures, outcome.cause, every=failures == len(states))
         return outcome
 
+    def _count_failures(self, failures: int, cause: str, *, every: bool) -> None:
+        self._unbroken_failures += failures if every else -np.inf
+        if failures:
+            self.counts["solver_failures"] += failures
+            self.counts[f"{CAUSE}{cause or 'no cause was given'}"] += failures
+        if self._unbroken_failures >= _MOST_UNBROKEN_FAILURES:
+            raise RunError(
+                f"The solver failed on every one of the first {self._unbroken_failures:.0f} states"
+                f"{f' ({cause})' if cause else ''}. Check the system, or choose another evaluator."
+            )
+
     def losses(self, samples: Samples) -> Iterator[Losses]:
-        """Yield the losses of `samples`, in lots of bounded size that each hold whole samples."""
+        """Yield the losses of `samples`, in pieces of bounded size that each hold whole samples."""
         if isinstance(samples, Paths) and (follower := self._follower):
-            changes = np.count_nonzero(samples.time_h[1:] != samples.time_h[:-1])
-            self.counts["evaluations"] += len(samples) + int(changes)
-            for losses in follower.follow(samples):
-                self.counts["solver_failures"] += losses.failures
-                yield losses
+            for rows in self._paces[Paths].slices(len(samples)):
+                whole = rows == slice(0, len(samples))
+                for losses in self._follow(follower, samples if whole else samples[rows]):
+                    yield losses if whole else evolve(losses, sample=losses.sample + rows.start)
         else:
             yield from self._spell_by_spell(samples, None)
 
+    def _follow(self, follower: Following, paths: Paths) -> Iterator[Losses]:
+        states = len(paths) + int(np.count_nonzero(paths.time_h[1:] != paths.time_h[:-1]))
+        clock.check_time(states)
+        self.counts["evaluations"] += states
+        for losses in follower.follow(paths):
+            failed_h = losses.duration_h @ failed_share(losses) if losses.failures else 0
+            every = failed_h >= (1 - 1e-9) * paths.hours * len(paths)
+            self._count_failures(losses.failures, losses.cause, every=bool(every))
+            yield losses
+
     def tally(self, samples: Samples, weight: Floats | None = None) -> Tally:
         """Evaluate `samples` and tally them, each with its `weight`."""
-        return self.tally_losses(self.losses(samples), len(samples), weight)
+        return self.tally_losses(self.losses(samples), len(samples), weight, samples)
 
     def tally_losses(
-        self, lots: Iterable[Losses], count: int, weight: Floats | None = None
+        self,
+        lots: Iterable[Losses],
+        count: int,
+        weight: Floats | None = None,
+        samples: Samples | None = None,
     ) -> Tally:
         """Tally the losses of `count` samples: for a strategy that finds or weights them itself."""
         tally = Tally(samples=count, units=count)
         for losses in lots:
             tally += record(losses, weight, self.system, self.horizon.hours, self.study.output.by)
+            for recorder in self.study.recorders.values():
+                tally += recorder.record(self, losses, weight, samples)
         return tally
 
     def costs(self, samples: Samples, *, stress: bool = False) -> dict[str, Floats]:
@@ -134,7 +186,7 @@ class Problem:
         costs = {"stress": np.full(len(samples), -np.inf)} if stress else {}
         lots = self._spell_by_spell(samples, costs["stress"]) if stress else self.losses(samples)
         for losses in lots:
-            for index, added in amounts(losses).items():
+            for index, added in test_functions(losses, self.system).items():
                 costs[index] = costs.get(index, 0) + np.bincount(losses.sample, added, len(samples))
         return costs
 
@@ -163,3 +215,11 @@ class Problem:
             states = samples[first : first + rows]
             end = np.full(len(states), self.horizon.hours)
             yield Spells(first + np.arange(len(states)), states, end)
+
+
+def _with_shunts(system: System) -> System:
+    """Count what each shunt draws at 1 pu as constant load, as a DC power flow does."""
+    if not (shunts := {bus.id: bus.g_shunt_mw for bus in system.buses if bus.g_shunt_mw}):
+        return system
+    buses = [evolve(bus, g_shunt_mw=0.0) if bus.g_shunt_mw else bus for bus in system.buses]
+    return evolve(system, buses=tuple(buses)).with_added_load(shunts)

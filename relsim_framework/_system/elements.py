@@ -20,7 +20,7 @@ class Bus:
     curtailment_cost: float | None = option(None, "Cheaper load is shed first.")
     area: str = option("1")
     type: Literal["PQ", "PV", "slack"] = option("PQ")
-    g_shunt_mw: float = option(0.0, "Drawn at 1 pu. Only AC evaluators count it.")
+    g_shunt_mw: float = option(0.0, "Drawn at 1 pu. Without AC, it counts as constant load.")
     b_shunt_mvar: float = option(0.0, "Injected at 1 pu; negative for a reactor.")
     v_min_pu: float = option(0.9, ge=0)
     v_max_pu: float = option(1.1, gt=0)
@@ -92,6 +92,11 @@ class Storage(_Unit):
     injection_mw: float | None = option(None, "Limit on inflow plus discharge to the grid.", ge=0)
     withdrawal_mw: float | None = option(None, "Limit on charging from the grid.", ge=0)
     payback_h: float | None = option(None, "Borrowed energy is unserved after this long.", gt=0)
+    initial_charge: float | None = option(
+        None, "The share of `energy_mwh` that it starts with; by default none.", ge=0, le=1
+    )
+    cyclic: bool = option(False, "Whether it starts with the energy that it ends with.")
+    unit_type: str = option("")
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -138,20 +143,30 @@ class Branch(_Connection):
     rating_cont_mva: float | None = option(None, gt=0)
     rating_long_term_mva: float | None = option(None, gt=0)
     rating_short_term_mva: float | None = option(None, gt=0)
+    rating_profile: str | None = option(None, "The series that scales the ratings.")
 
 
 @frozen(kw_only=True)
 class Link(_Connection):
-    """A lossless connection whose flow is set at will, such as an HVDC link."""
+    """A connection whose flow is set at will, such as HVDC. Limits apply to what is sent."""
 
     forward_mw: float = option(help="Limit from `from_bus` to `to_bus`.", ge=0)
     backward_mw: float = option(help="Limit the other way.", ge=0)
     forward_profile: str | None = option(None, "The series that scales `forward_mw`.")
     backward_profile: str | None = option(None, "The series that scales `backward_mw`.")
+    efficiency: float = option(1.0, "The share of the power sent that arrives.", gt=0, le=1)
 
 
 Component: TypeAlias = Generator | Branch | Link | Storage
 """Anything that can fail."""
+TABLES: dict[str, type] = {
+    "buses": Bus,
+    "generators": Generator,
+    "branches": Branch,
+    "links": Link,
+    "storages": Storage,
+}
+"""The class of the rows of each of a system's tables."""
 
 
 def _title(element: Bus | _Unit | _Connection) -> str:

@@ -6,19 +6,21 @@ from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import accumulate, pairwise, product
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from relsim_framework._common.arrays import HOURS_PER_YEAR, Floats, Ints
-from relsim_framework._common.errors import InputError, listing, suggest
-from relsim_framework._common.options import option
+from relsim_framework._common.errors import InputError, listing, located, suggest
+from relsim_framework._common.options import from_table, option
+from relsim_framework._system import frames
+from relsim_framework._system.calendar import dates_at
 from relsim_framework._system.elements import Branch, Bus, Component, Generator, Link, Storage
 from relsim_framework._system.samples import States
 from relsim_framework._system.timeline import Timeline, timeline_of
 
-_PROFILES = "profile", "forward_profile", "backward_profile"
+_PROFILES = "profile", "forward_profile", "backward_profile", "rating_profile"
 
 
 class Columns(NamedTuple):
@@ -69,7 +71,14 @@ class System:
         (), "[[model]] tables that come before a study's."
     )
     defaults: Mapping[str, Any] = option({}, "Study tables that replace the usual defaults.")
-    notes: tuple[str, ...] = option((), "What a reader left out or assumed; runs repeat them.")
+    notes: tuple[str, ...] = option((), "A reader's routine remarks; runs repeat them.")
+    warnings: tuple[str, ...] = option(
+        (), "What a reader left out or assumed that bears on the indices; runs repeat them."
+    )
+    calendar: Literal["standard", "noleap"] = option(
+        "standard", "`noleap` if the series leave out 29 February."
+    )
+    weather_years: tuple[str, ...] = option((), 'The weather years\' names, such as "2019".')
 
     def __attrs_post_init__(self) -> None:
         if not self.buses:
@@ -112,7 +121,8 @@ class System:
         loads = [bus.profile or usual for bus in self.buses]
         units = [unit.profile or None for unit in self.generators]
         links = [p or None for k in self.links for p in (k.forward_profile, k.backward_profile)]
-        return timeline_of(self.series, self.step_h, loads, units, links)
+        branches = [branch.rating_profile or None for branch in self.branches]
+        return timeline_of(self.series, self.step_h, loads, units, links, branches)
 
     @cached_property
     def p_peak_mw(self) -> Floats:
@@ -166,6 +176,40 @@ class System:
         mw: Floats = np.maximum(states.values[:, self.columns.links, None] * limits * profile, 0)
         return mw
 
+    def rating_mva(self, states: States) -> Floats:
+        """Return each branch's rating, (states, branches), outages aside; infinite for no limit."""
+        ratings = np.array([branch.rating_cont_mva or np.inf for branch in self.branches], float)
+        profile = self.timeline.table[states.step][:, self.timeline.branch_profile]
+        mva: Floats = ratings * np.where(np.isinf(ratings), 1, np.maximum(profile, 0))
+        return mva
+
+    def date_at(self, time_h: float, year: int = 0) -> datetime:
+        """Return the date and time, `time_h` into a weather year that is counted from 0.
+
+        Weather years that are named by their year are dated in it. Past its end a profile repeats.
+        """
+        named = [int(name[:4]) for name in self.weather_years if name[:4].isdecimal()]
+        later = named[year] - named[0] if len(named) == self.timeline.years else 0
+        within = np.array([time_h % self.hours if self.timeline.steps > 1 else time_h])
+        date: datetime = dates_at(self.start, self.calendar, within, later)[0].item()
+        return date
+
+    def to_pandas(self) -> dict[str, Any]:
+        """Return its tables as DataFrames, by the names that `from_pandas` takes."""
+        return frames.frames_of(self)
+
+    @classmethod
+    def from_pandas(cls, tables: Mapping[str, Any] | None = None, /, **more: Any) -> "System":
+        """Make a system from DataFrames of `buses`, `generators`, `series` and so on.
+
+        Columns are the elements' fields, the id may be the index, and an empty cell takes the
+        default. `series` has a column for each series, and a row for each step; a time index gives
+        `start` and `step_h`, and a first level of index the weather years. Other keywords are the
+        system's own fields.
+        """
+        with located("System.from_pandas"):
+            return from_table(cls, frames.fields_of({**(tables or {}), **more}))
+
     def with_added_load(self, mw_by_bus: Mapping[str, float]) -> "System":
         """Return the system with more load at some buses, the same at all times."""
         buses, series = list(self.buses), dict(self.series)
@@ -216,6 +260,10 @@ class System:
                     f"'{name}' for its {key}. {suggest(name, self.series)}"
                 )
         years, steps = np.max([(1, 1), *(each.shape for each in self.series.values())], axis=0)
+        if self.weather_years and years > 1 and len(self.weather_years) != years:
+            raise InputError(
+                f"weather_years names {len(self.weather_years)} years, and the series have {years}."
+            )
         for name, values in self.series.items():
             if values.shape not in ((1, steps), (years, steps)):
                 raise InputError(

@@ -24,6 +24,8 @@ class Timeline(NamedTuple):
     """Infinite when there is a single step, so that it never ends."""
     link_profile: Ints
     """(links, 2) the column of each forward and backward limit."""
+    branch_profile: Ints
+    """(branches,) the column that scales each rating."""
 
     @property
     def years(self) -> int:
@@ -51,14 +53,15 @@ def timeline_of(
     loads: Sequence[str | None],
     units: Sequence[str | None],
     links: Sequence[str | None],
+    branches: Sequence[str | None],
 ) -> Timeline:
-    """Gather the series that `loads`, `units` and `links` name; `None` stands for a constant."""
+    """Gather the series that the elements name; `None` stands for a constant."""
     years = max((len(values) for values in series.values()), default=1)
     steps = max((values.shape[1] for values in series.values()), default=1)
     columns: list[Floats] = [np.ones(years * steps)]
     seen = {columns[0].tobytes(): 0}
     column_of: dict[str | None, int] = {None: 0}
-    for name in dict.fromkeys(name for name in (*loads, *units, *links) if name is not None):
+    for name in dict.fromkeys(filter(None, (*loads, *units, *links, *branches))):
         values = np.broadcast_to(series[name], (years, steps)).ravel()
         column_of[name] = seen.setdefault(values.tobytes(), len(columns))
         if column_of[name] == len(columns):
@@ -75,4 +78,5 @@ def timeline_of(
         steps,
         float(step_h) if steps > 1 else np.inf,
         np.array([column_of[name] for name in links], dtype=np.int64).reshape(-1, 2),
+        np.array([column_of[name] for name in branches], dtype=np.int64),
     )
