@@ -36,11 +36,13 @@ __all__ = [
     "JsonFlag",
     "StudyLoader",
     "WorkersOption",
+    "json_text",
     "main",
     "parse_setting",
     "print_json",
     "print_table",
     "progress_bar",
+    "stdout_on_stderr",
     "study_command",
 ]
 
@@ -138,7 +140,7 @@ def _run(
     """Estimate a system's reliability indices."""
     status = 0
     try:
-        with _stdout_on_stderr(), progress_bar(study := load()) as show:
+        with stdout_on_stderr(), progress_bar(study := load()) as show:
             result = run(
                 study,
                 workers=workers,
@@ -171,7 +173,7 @@ def _cluster(study: Study, executor: str | None, scheduler: str) -> dict[str, st
 
 
 @contextmanager
-def _stdout_on_stderr() -> Iterator[None]:
+def stdout_on_stderr() -> Iterator[None]:
     """Keep what plugins, solvers and workers print out of the result."""
     sys.stdout.flush()
     saved = os.dup(1)

@@ -184,7 +184,7 @@ class RecorderPlugin(Plugin, ABC):
 
     @abstractmethod
     def report(self, problem: "Problem", tally: Tally) -> Mapping[str, Any]:
-        """Return keys for the result, with values that JSON can hold."""
+        """Return keys for the result, with values that JSON can hold, and any `warnings`."""
 
 
 class CasePlugin(Plugin, ABC):

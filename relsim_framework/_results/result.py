@@ -44,6 +44,10 @@ class Result:
     """The two buses that each branch and link joins."""
     notes: tuple[str, ...] = ()
     """Those of `warnings` that are a reader's routine remarks."""
+    date: str = field(default="", eq=False)
+    """The day of the run, as 2030-01-31."""
+    overview: Mapping[str, Any] = field(factory=dict)
+    """The system at a glance: its size, peak load, energy and capacity by type."""
     outputs: Mapping[str, Any] = field(factory=dict)
     """What recorders gave, such as `events`. In JSON these are keys of their own."""
 
@@ -115,6 +119,8 @@ class Result:
                 warnings=tuple(map(str, data["warnings"])),
                 network={name: (str(a), str(b)) for name, (a, b) in data["network"].items()},
                 notes=tuple(map(str, data.get("notes", ()))),
+                date=str(data.get("date", "")),
+                overview=dict(data.get("overview", {})),
                 outputs={k: v for k, v in data.items() if k not in (*fields_dict(cls), "cautions")},
                 hours=float(data["hours"]),
                 seconds=float(data["seconds"]),

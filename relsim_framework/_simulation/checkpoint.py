@@ -17,10 +17,11 @@ from attrs import asdict, evolve, field, fields, frozen
 from relsim_framework._common.errors import InputError, listing
 from relsim_framework._common.files import json_text, stored, write_file
 from relsim_framework._common.options import option_fields
+from relsim_framework._plugins.bases import RecorderPlugin
 from relsim_framework._results.tally import Largest, Sums, Tally
 from relsim_framework._simulation.batches import Job, Progress, Witness
 from relsim_framework._study.study import Study, tables_of
-from relsim_framework._system.elements import Storage
+from relsim_framework._system.elements import NO_LIMIT_MVA, Storage
 from relsim_framework._system.system import System
 
 FORMAT = 2
@@ -79,8 +80,10 @@ class Checkpoint:
         plugins |= {f"model.{n}": model for n, model in enumerate(study.source["model"], 1)}
         harmless = {key for name, each in plugins.items() for key in _at_default(each, name)}
         harmless |= {f"system.{key}" for key in now.study["system"]}  # the digests cover these
+        kinds = study.registry.of_kind("recorder").items()
+        idle = {name for name, kind in kinds if kind.record is RecorderPlugin.record}
         changes = [
-            *_changes(_comparable(self.study), _comparable(now.study), harmless),
+            *_changes(_comparable(self.study, idle), _comparable(now.study, idle), harmless),
             *(
                 f"the system's {part} changed"
                 for part in {**self.system, **now.system}
@@ -162,7 +165,9 @@ def _digest(value: object) -> str:
 
 def _digests(system: System) -> dict[str, str]:
     def counts(field: Any, value: object) -> bool:
-        return field is not fields(Storage).unit_type and not _is_default(field, value)
+        # Format 1's readers left out a store's type, and an emergency rating that is no limit.
+        unlimited = field.name.endswith("_term_mva") and value == NO_LIMIT_MVA
+        return not (unlimited or field is fields(Storage).unit_type or _is_default(field, value))
 
     parts = asdict(system, filter=counts)
     return {name: _digest(part) for name, part in parts.items() if name not in _LABELS}
@@ -183,11 +188,12 @@ def _at_default(plugin: object, name: str) -> Iterator[str]:
         yield from _at_default(value, f"{name}.{key}")
 
 
-def _comparable(study: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out [stop], and the system's paths: its digests say whether the data changed."""
+def _comparable(study: Mapping[str, Any], idle: Collection[str]) -> dict[str, Any]:
+    """Leave out [stop], recorders that tally nothing, and paths: digests cover the system."""
+    output = {key: value for key, value in study["output"].items() if key not in idle}
     system = {k: v for k, v in study["system"].items() if not Path(str(v)).is_absolute()}
     models = {str(number): table for number, table in enumerate(study["model"], 1)}
-    return {**study, "stop": None, "system": system, "model": models}
+    return {**study, "stop": None, "system": system, "model": models, "output": output}
 
 
 def _changes(old: Any, new: Any, harmless: Collection[str], *keys: str) -> Iterator[str]:

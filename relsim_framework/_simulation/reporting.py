@@ -1,6 +1,7 @@
 """Puts a run's result together: all its indices, and what must be said of them."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from relsim_framework._results.result import Result
 from relsim_framework._simulation.batches import Progress
 from relsim_framework._simulation.failures import with_failures
 from relsim_framework._study.problem import Problem
+from relsim_framework._system.elements import TABLES
 from relsim_framework._system.system import System
 
 
@@ -28,8 +30,10 @@ def result_of(problem: Problem, answer: Answer, state: Progress) -> Result:
     breakdowns = _breakdowns(problem, answer.breakdowns, demand_mwh)
     notes = [note for note in system.notes if note not in system.warnings]
     outputs: dict[str, Any] = {}
+    warnings = [*system.warnings, *notes, *answer.warnings]
     for recorder in study.recorders.values():
         outputs |= recorder.report(problem, tally)
+        warnings += outputs.pop("warnings", ())
     return Result(
         study=study.to_dict(),
         seed=study.seed,
@@ -43,11 +47,30 @@ def result_of(problem: Problem, answer: Answer, state: Progress) -> Result:
         seconds=state.seconds,
         converged=answer.converged,
         diagnostics={**diagnostics, **answer.diagnostics},
-        warnings=(*system.warnings, *notes, *answer.warnings),
+        warnings=tuple(warnings),
         network={each.id: (each.from_bus, each.to_bus) for each in system.branches + system.links},
         notes=tuple(notes),
+        date=date.today().isoformat(),
+        overview=_overview(system, float(demand_mwh.sum())),
         outputs=outputs,
     )
+
+
+def _overview(system: System, demand_mwh: float) -> dict[str, Any]:
+    capacity: dict[str, float] = {}
+    for unit in system.generators:
+        capacity[unit.unit_type] = capacity.get(unit.unit_type, 0.0) + unit.p_max_mw
+    return {
+        "name": system.name,
+        **{name: len(getattr(system, name)) for name in TABLES},
+        "areas": len({bus.area for bus in system.buses}),
+        "weather_years": system.timeline.years,
+        "peak_load_mw": float(system.total_load_mw.max()),
+        "energy_mwh": demand_mwh,
+        "capacity_mw": capacity,
+        "storage_mw": sum(store.discharge_mw for store in system.storages),
+        "storage_mwh": sum(store.energy_mwh for store in system.storages),
+    }
 
 
 def _demand_mwh(problem: Problem) -> Any:

@@ -9,7 +9,7 @@ from attrs import asdict, evolve, frozen
 
 from relsim_framework._common.errors import InputError, located
 from relsim_framework._common.options import from_table, option
-from relsim_framework._system.elements import TABLES, Branch
+from relsim_framework._system.elements import NO_LIMIT_MVA, TABLES, Branch
 from relsim_framework._system.system import System
 
 _COMPONENTS = "generators", "branches", "links", "storages"
@@ -149,4 +149,5 @@ def _rerated(branch: Branch, source: Source) -> Branch:
         "long-term": long_term,
         "short-term": branch.rating_short_term_mva or long_term,
     }[source.rating]
+    rating = None if rating == NO_LIMIT_MVA and source.rating != "continuous" else rating
     return evolve(branch, rating_cont_mva=rating and rating * source.rating_scale)

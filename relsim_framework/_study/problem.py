@@ -55,6 +55,12 @@ class Problem:
         vars(twin).update(vars(self))
         return twin
 
+    def variant(self, study: Study) -> "Problem":
+        """Return the problem of another study, whose work counts as this one's."""
+        other = Problem(study)
+        other.counts = self.counts
+        return other
+
     @cached_property
     def horizon(self) -> Horizon:
         """The period of the study, and how it begins."""
@@ -177,6 +183,10 @@ class Problem:
                 tally += recorder.record(self, losses, weight, samples)
         return tally
 
+    def test_functions(self, losses: Losses) -> dict[str, Floats]:
+        """Return what each spell adds to its sample's LOLE, EENS and other basic indices."""
+        return test_functions(losses, self.system)
+
     def costs(self, samples: Samples, *, stress: bool = False) -> dict[str, Floats]:
         """Return each sample's own LOLE, EENS and so on, for a pilot run to learn from.
 
@@ -186,7 +196,7 @@ class Problem:
         costs = {"stress": np.full(len(samples), -np.inf)} if stress else {}
         lots = self._spell_by_spell(samples, costs["stress"]) if stress else self.losses(samples)
         for losses in lots:
-            for index, added in test_functions(losses, self.system).items():
+            for index, added in self.test_functions(losses).items():
                 costs[index] = costs.get(index, 0) + np.bincount(losses.sample, added, len(samples))
         return costs
 

@@ -8,6 +8,8 @@ from relsim_framework._common.arrays import HOURS_PER_YEAR
 from relsim_framework._common.errors import InputError
 from relsim_framework._common.options import option
 
+NO_LIMIT_MVA = 1e8
+
 
 @frozen(kw_only=True)
 class Bus:
@@ -133,7 +135,11 @@ class _Connection:
 
 @frozen(kw_only=True)
 class Branch(_Connection):
-    """An AC line or transformer. An absent rating means no limit."""
+    """An AC line or transformer.
+
+    With no continuous rating it has no limit. An absent emergency rating is the next lower one,
+    and one of 1e8 is no limit.
+    """
 
     x_pu: float = option()
     r_pu: float = option(0.0)
