@@ -1,6 +1,8 @@
 """Random small systems and paths on them, for checking one evaluator against another."""
 
 import numpy as np
+from attrs import evolve
+from hypothesis import strategies as st
 
 from relsim_framework import (
     Branch,
@@ -14,8 +16,23 @@ from relsim_framework import (
     System,
     load_study,
 )
+from relsim_framework.testing import systems
 
 STEPS = 30
+
+
+@st.composite
+def grids(draw, **sizes):
+    """Draw one of the kit's systems, perhaps with links that lose power and ratings that vary."""
+    system = draw(systems(**sizes))
+    links = [evolve(k, efficiency=draw(st.sampled_from([1, 0.9, 0.5]))) for k in system.links]
+    # A rating of 0 in a loop with a phase shifter would leave no dispatch at all.
+    shifted = any(branch.shift_deg for branch in system.branches)
+    rating = draw(st.lists(st.sampled_from([0.5 * shifted, 0.6, 1, 1.2]), min_size=3, max_size=3))
+    profiles = st.sampled_from([None, None, "rating"] if system.series else [None])
+    branches = [evolve(each, rating_profile=draw(profiles)) for each in system.branches]
+    series = {**system.series, "rating": rating} if system.series else {}
+    return evolve(system, links=links, branches=branches, series=series)
 
 
 def grid(seed, *, buses=4, stores=0, links=True):

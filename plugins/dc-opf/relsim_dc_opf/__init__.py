@@ -10,6 +10,7 @@ from relsim_framework import (
     EvaluatorPlugin,
     Following,
     Graded,
+    RatingSensitive,
     System,
     hookimpl,
     option,
@@ -22,21 +23,26 @@ __all__ = ["DcOpf"]
 class DcOpf(EvaluatorPlugin):
     """The least load shed that the network allows, under DC power flow."""
 
-    provides = Graded, Following
+    provides = Graded, Following, RatingSensitive
+    shunts_as_load = True
 
     sharing: Literal["priority", "proportional"] = option(
         "priority", "How ties between buses are broken: cheapest load first, or most evenly."
     )
-    screens: bool = option(True, "Whether compiled proofs may settle a state without the solver.")
+    screens: bool = option(True, "Whether to skip the solver where a dispatch is provably optimal.")
     extend: Callable[[Any, System], None] | None = option(
-        None, "From Python: adds linear constraints to the Pyomo model. The screens stand aside."
+        None, "From Python: adds linear constraints to the Pyomo model. Screening is then off."
     )
+
+    def order_free_setting(self) -> str | None:
+        """Name the sharing rule that does not depend on the order of the buses."""
+        return 'evaluator.sharing = "proportional"' if self.sharing == "priority" else None
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
-        from relsim_dc_opf._evaluator import Shedding
+        from relsim_dc_opf._evaluator import DcEvaluator
 
-        return Shedding(system, self.sharing, self.screens, self.extend)
+        return DcEvaluator(system, self.sharing, self.screens, self.extend)
 
 
 @hookimpl

@@ -5,16 +5,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import evolve
 
 from relsim_dc_opf._screens.screen import Screen
 from relsim_dc_opf._screens.segments import by_step, hardest, hardest_is_highest, segments
 from relsim_framework import (
     CELLS,
     Bools,
+    Floats,
     Losses,
     Outcome,
     Paths,
+    RunError,
     Spells,
     States,
     System,
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
     from relsim_dc_opf._lp.solver import Solver
 
 
-class Shedding:
+_MOST_BREAKDOWNS = 10
+
+
+class DcEvaluator:
     """Minimum load shedding, for states and for paths."""
 
     has_memory = False
@@ -54,13 +58,30 @@ class Shedding:
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
         if not self.screens:
-            shed, failed = self.solver.solve(states)
-            return Outcome(shed, failed=failed)
+            return self.solver.solve(states)
         shed, proved = self.screen.settle(states.values, self.system.timeline.table, states.step)
-        failed = np.zeros(len(states), bool)
+        failed, cause = np.zeros(len(states), bool), ""
         if len(rest := np.flatnonzero(~proved)):
-            shed[rest], failed[rest] = self.solver.solve(states[rest])
-        return Outcome(shed, failed=failed)
+            solved = self.solver.solve(states[rest])
+            shed[rest], failed[rest], cause = solved.shed_mw, solved.failed, solved.cause
+            if self.solver.breakdowns >= _MOST_BREAKDOWNS and not self.solver.solved:
+                raise RunError(f"dc-opf: the solver failed on every state put to it ({cause}).")
+        return Outcome(shed, failed=failed, cause=cause)
+
+    def rating_sensitivity(self, states: States) -> Floats:
+        """Return the fall in MW shed for each MW added to one rating, (n, branches + links).
+
+        The MW is added to the stated rating (a link's both ways), which the state's outages and
+        profiles then scale. It is 0 where the solver fails.
+        """
+        system = self.system
+        deficit = system.load_mw(states).sum(axis=1) - system.capacity_mw(states).sum(axis=1)
+        outcome = self.evaluate(states)
+        congested = outcome.total_mw > np.maximum(deficit, 0) + outcome.tolerance_mw
+        benefit = np.zeros((len(states), len(system.branches) + len(system.links)))
+        if congested.any():
+            benefit[congested] = self.solver.rating_sensitivity(states[congested])
+        return benefit
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, and give the stress. On a loss it is 1 plus the share of load shed."""
@@ -80,7 +101,7 @@ class Shedding:
                 full = sum(map(len, parts)) * width > CELLS
                 if full and len(losses) and losses.sample[-1] > parts[-1].sample[-1]:
                     ending = losses.sample == parts[-1].sample[-1]
-                    yield Losses.joined([*parts, evolve(_rows(losses, ending), failures=0)])
+                    yield Losses.joined([*parts, _rows(losses, ending)])
                     parts, losses = [], _rows(losses, ~ending)
                 if len(losses) or not parts:
                     parts.append(losses)
@@ -112,7 +133,8 @@ class Shedding:
 
 def _rows(losses: Losses, rows: Bools) -> Losses:
     kept = losses.sample[rows], losses.states[rows], losses.duration_h[rows], losses.shed_mw[rows]
-    return Losses(*kept, None, losses.failures)
+    failed = np.zeros(len(kept[0]), bool) if losses.failed is None else losses.failed[rows]
+    return Losses(*kept, None, int(failed.sum()), failed=failed, cause=losses.cause)
 
 
 def _together(lots: list[Spells]) -> Spells:

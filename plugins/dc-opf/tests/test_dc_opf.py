@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from attrs import evolve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.core import Binary, Constraint, Var
@@ -20,7 +21,8 @@ from relsim_framework import (
     load_study,
     run,
 )
-from relsim_framework.testing import paths, systems
+from relsim_framework.testing import paths, states
+from tests.small_grids import grids
 from tests.support import assert_agrees
 
 
@@ -57,6 +59,52 @@ def test_a_link_follows_its_profile(screens):
     system = two_buses(links=[link], series={"p": [1, 0.5]})
     outcome = DcOpf(screens=screens).build(system).evaluate(intact(system, 2))
     assert outcome.total_mw == pytest.approx([20, 60])
+
+
+@pytest.mark.parametrize("screens", [True, False])
+def test_a_link_loses_power_either_way_and_is_limited_where_it_sends(screens):
+    for ends in "ab", "ba":
+        limits = {"forward_mw": 50, "backward_mw": 50, "efficiency": 0.9}
+        system = two_buses(links=[Link(id="k", from_bus=ends[0], to_bus=ends[1], **limits)])
+        batch = intact(system)[[0, 0]]
+        batch.values[1, 0] = 0.1
+        outcome = DcOpf(screens=screens).build(system).evaluate(batch)
+        assert outcome.total_mw == pytest.approx([100 - 45, 100 - 18])
+
+
+@pytest.mark.parametrize("screens", [True, False])
+def test_a_rating_follows_its_profile(screens):
+    system = two_buses({"rating_cont_mva": 120, "rating_profile": "p"}, series={"p": [1, 0.5, 0]})
+    outcome = DcOpf(screens=screens).build(system).grade(intact(system, 3))
+    assert outcome.total_mw == pytest.approx([0, 40, 100])
+    assert outcome.stress[0] < 1
+
+
+def test_raising_one_of_two_like_circuits_gives_nothing():
+    system = two_buses({"rating_cont_mva": 30}, {"rating_cont_mva": 30})
+    batch = intact(system)[[0, 0, 0, 0]]
+    batch.values[1, 1], batch.values[2, 1], batch.values[3, 0] = 0, 0.5, 0.1
+    benefit = DcOpf().build(system).rating_sensitivity(batch)
+    assert benefit == pytest.approx(np.array([[0, 0], [0, 1], [1, 0], [0, 0]]), abs=1e-6)
+
+
+@settings(max_examples=40)
+@given(st.data())
+def test_rating_sensitivity_is_what_a_higher_rating_gives(data):
+    system, step = data.draw(grids()), 1e-3
+    batch = data.draw(states(system))
+    evaluator = DcOpf().build(system)
+    benefit, before = evaluator.rating_sensitivity(batch), evaluator.evaluate(batch)
+    for column, each in enumerate(system.branches + system.links):
+        keys = ["forward_mw", "backward_mw"] if each in system.links else ["rating_cont_mva"]
+        raised = {key: mw + step for key in keys if (mw := getattr(each, key)) is not None}
+        tables = {
+            name: [evolve(one, **raised) if one is each else one for one in getattr(system, name)]
+            for name in ("branches", "links")
+        }
+        after = DcOpf().build(evolve(system, **tables)).evaluate(batch)
+        gain = (before.total_mw - after.total_mw) / step
+        assert benefit[~before.failed, column] == pytest.approx(gain[~before.failed], abs=1e-4)
 
 
 def test_an_extension_binds_where_the_screens_would_have_cleared_the_state():
@@ -103,7 +151,7 @@ def assert_follows_spell_by_spell(system, batch):
 @settings(max_examples=150)
 @given(st.data())
 def test_clearing_whole_stretches_changes_nothing(data):
-    system = data.draw(systems())
+    system = data.draw(grids())
     assert_follows_spell_by_spell(system, data.draw(paths(system)))
 
 

@@ -2,7 +2,6 @@
 
 import math
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -13,6 +12,7 @@ from relsim_dc_opf import DcOpf
 
 from relsim_framework import Problem, States, Streams, load_study
 from relsim_framework.testing import states, systems
+from tests.small_grids import grids
 
 
 class Plain:
@@ -33,13 +33,17 @@ class Plain:
         for each in (each for each in system.branches + system.links if share[each]):
             one, other = at[each.from_bus], at[each.to_bus]
             if each in system.links:
-                flow = m.moved.add()
-                flow.bounds = -each.backward_mw * share[each], each.forward_mw * share[each]
-            else:
-                drop = m.angle[one] - m.angle[other] - math.radians(each.shift_deg)
-                flow = drop * system.base_mva / (each.x_pu * each.tap_pu)
-                if limit := each.rating_cont_mva:
-                    m.rows.add((-limit * share[each], flow, limit * share[each]))
+                for start, end, mw in (one, other, each.forward_mw), (other, one, each.backward_mw):
+                    sent = m.moved.add()
+                    sent.bounds = 0, mw * share[each]
+                    net[start], net[end] = net[start] - sent, net[end] + each.efficiency * sent
+                continue
+            drop = m.angle[one] - m.angle[other] - math.radians(each.shift_deg)
+            flow = drop * system.base_mva / (each.x_pu * each.tap_pu)
+            if limit := each.rating_cont_mva:
+                if each.rating_profile:
+                    limit *= system.series[each.rating_profile].ravel()[state.step[0]]
+                m.rows.add((-limit * share[each], flow, limit * share[each]))
             net[one], net[other] = net[one] - flow, net[other] + flow
         for balance in net:
             m.rows.add(balance == 0)
@@ -94,7 +98,7 @@ def check(system, batch, sharing):
 @settings(max_examples=50)
 @given(st.data())
 def test_random_grids_match_a_plain_solve(sharing, data):
-    system = data.draw(systems(max_buses=6, max_units=5))
+    system = data.draw(grids(max_buses=6, max_units=5))
     check(system, data.draw(states(system, 4)), sharing)
 
 
@@ -116,13 +120,13 @@ def test_the_screen_proves_what_the_solver_finds_on_a_larger_grid():
     shed, proved = evaluator.screen.settle(batch.values, system.timeline.table, batch.step)
     assert proved.all()
     assert (shed.sum(axis=1) > 1).mean() > 0.5
-    assert shed == pytest.approx(evaluator.solver.solve(batch)[0], abs=1e-6)
+    assert shed == pytest.approx(evaluator.solver.solve(batch).shed_mw, abs=1e-6)
 
 
 @settings(max_examples=60)
 @given(st.data())
 def test_states_screened_in_lanes_match_those_screened_alone(data):
-    system = data.draw(systems(max_units=6))
+    system = data.draw(grids(max_units=6))
     batch = data.draw(states(system, 70))
     batch.values[:50, system.columns.branches] = 1
     evaluator = DcOpf().build(system)
@@ -140,7 +144,7 @@ def test_lanes_clear_no_congested_state(rating_scale):
         )
     )
     batch = problem.sampler.draw(Streams(0), 320)
-    solved = problem.evaluator.solver.solve(batch)[0]
+    solved = problem.evaluator.solver.solve(batch).shed_mw
     assert problem.evaluate(batch).shed_mw == pytest.approx(solved, abs=1e-6)
 
 
@@ -162,22 +166,3 @@ def test_shedding_is_never_below_the_generation_deficit(data):
     batch = data.draw(states(system, 20))
     deficit = system.load_mw(batch).sum(axis=1) - system.capacity_mw(batch).sum(axis=1)
     assert (DcOpf().build(system).evaluate(batch).total_mw >= deficit - 1e-7).all()
-
-
-def test_a_solver_failure_is_retried_and_then_counted_as_a_loss(monkeypatch):
-    system, batch = congested("rts79", 3)
-    expected = DcOpf().build(system).evaluate(batch).shed_mw
-    status, refusals = highspy.Highs.getModelStatus, iter(range(2))
-
-    def flaky(highs):
-        return status(highs) if next(refusals, None) is None else None
-
-    monkeypatch.setattr(highspy.Highs, "getModelStatus", flaky)
-    retried = DcOpf(screens=False).build(system).evaluate(batch)
-    assert retried.shed_mw == pytest.approx(expected, abs=1e-5)
-    assert not retried.failed.any()
-
-    refusals = iter(range(1000))
-    failed = DcOpf(screens=False).build(system).evaluate(batch)
-    assert failed.failed.all()
-    assert failed.total_mw == pytest.approx(2850)

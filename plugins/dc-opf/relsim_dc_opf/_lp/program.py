@@ -3,31 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import highspy
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from relsim_dc_opf._lp.highs import DUAL_TOLERANCE, new_highs, solve
 from relsim_dc_opf._model import formulate
 from relsim_framework import Floats, InputError, Ints, System
-
-_TIE = 1e-9
-"""A reduced cost below this is zero."""
-_OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "threads": 1,
-    "dual_feasibility_tolerance": _TIE,
-    "primal_feasibility_tolerance": 1e-8,
-}
-_RETRIES: tuple[dict[str, Any], ...] = (
-    {},
-    {"presolve": "on"},
-    {"solver": "ipm", "dual_feasibility_tolerance": 1e-7, "primal_feasibility_tolerance": 1e-7},
-)
-
-
-class UnsolvedError(Exception):
-    """No way of solving gave an optimum."""
 
 
 class Program:
@@ -62,8 +43,7 @@ class Program:
                 "dc-opf: to hold `shed`, give it bounds or a constraint; do not fix it."
             )
 
-        self.highs = highspy.Highs()
-        self._configure({})
+        self.highs = new_highs()
         rows, sides = form.A.tocsr(), np.array(form.rhs, float)
         self.highs.addVars(self.size, self.lower, self.upper)
         self.highs.addRows(len(sides), sides, sides, rows.nnz, rows.indptr, rows.indices, rows.data)
@@ -87,30 +67,13 @@ class Program:
         highs.changeColsCost(len(self._costly), self._costly, np.zeros(len(self._costly)))
         highs.changeColsCost(len(columns), columns, np.full(len(columns), cost))
         self._costly = columns
-        if self._solved() or any(self._solved_afresh(options) for options in _RETRIES):
-            return highs.getSolution()
-        raise UnsolvedError
+        return solve(highs)
 
     def keep_optimal(self, columns: Ints, cost: float = 1.0) -> Floats:
         """Minimise, and hold every variable that cannot move without spoiling that optimum."""
         solution = self.minimise(columns, cost)
         reduced = np.array(solution.col_dual)[: self.size]
-        low = (reduced > _TIE) & (self.lower > -np.inf)
-        high = (reduced < -_TIE) & (self.upper < np.inf)
+        low = (reduced > DUAL_TOLERANCE) & (self.lower > -np.inf)
+        high = (reduced < -DUAL_TOLERANCE) & (self.upper < np.inf)
         self.upper[low], self.lower[high] = self.lower[low], self.upper[high]
         return np.array(solution.col_value)
-
-    def _solved(self) -> bool:
-        self.highs.run()
-        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-    def _solved_afresh(self, options: Mapping[str, Any]) -> bool:
-        self.highs.clearSolver()
-        self._configure(options)
-        solved = self._solved()
-        self._configure({})
-        return solved
-
-    def _configure(self, options: Mapping[str, Any]) -> None:
-        for name, value in {**_OPTIONS, "solver": "simplex", **options}.items():
-            self.highs.setOptionValue(name, value)

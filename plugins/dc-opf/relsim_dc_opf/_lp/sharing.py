@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from relsim_dc_opf._lp.program import Program, UnsolvedError
+from relsim_dc_opf._lp.highs import UnsolvedError
+from relsim_dc_opf._lp.program import Program
 from relsim_framework import Floats, Ints
 
 _SMALL_MW = 1e-7

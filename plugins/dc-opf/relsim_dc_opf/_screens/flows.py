@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._screens.compiling import inlined, kernel
-from relsim_dc_opf._screens.grid import Injections, Network
+from relsim_dc_opf._screens.grid import Injections, Network, routine
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner
 
 
 class OperatingState(NamedTuple):
@@ -57,7 +57,7 @@ def new_state(network: Network, links: int) -> OperatingState:
     )
 
 
-@kernel
+@routine
 def factorise(network: Network, state: OperatingState) -> bool:
     """Eliminate the buses and find the islands. Return False if reactances cancel out."""
     first, weight, sound, pair = network.first_edge, state.weight, True, 0
@@ -88,20 +88,21 @@ def factorise(network: Network, state: OperatingState) -> bool:
     return sound
 
 
-@inlined
-def switch(network: Network, state: OperatingState, values: Floats, row: int, first: int) -> bool:
-    """Set the branches from `values`, whose first column is `first`. Say if any switched."""
+@inner
+def switch(network: Network, state: OperatingState, shares: Floats, profile: Floats) -> bool:
+    """Set each branch from its available share and its profile. Say if any switched."""
     switched = False
     for branch in range(len(network.edge)):
-        share = values[row, first + branch]
+        share = shares[branch]
         susceptance = network.susceptance[branch] if share > 0 else 0.0
         switched |= susceptance != state.susceptance[branch]
         state.susceptance[branch] = susceptance
-        state.rating[branch] = network.rating[branch] * share if share > 0 else np.inf
+        rating = network.rating[branch] * max(profile[network.rating_profile[branch]], 0.0)
+        state.rating[branch] = rating * share if share > 0 else np.inf
     return switched
 
 
-@inlined
+@inner
 def set_load_and_capacity(
     injections: Injections,
     state: OperatingState,
@@ -138,7 +139,7 @@ def set_load_and_capacity(
         state.island_supply[state.island[bus]] += state.supply[bus]
 
 
-@inlined
+@inner
 def solve_angles(network: Network, state: OperatingState, angle: Floats) -> None:
     """Solve B theta = P in place: `angle` holds MW on entry, and radians times base MVA after."""
     first, neighbour, weight = network.first_edge, network.neighbour, state.weight
@@ -155,14 +156,14 @@ def solve_angles(network: Network, state: OperatingState, angle: Floats) -> None
         angle[bus] = total * state.inverse[bus]
 
 
-@inlined
+@inner
 def flow_on(network: Network, state: OperatingState, branch: int) -> float:
     """Return a branch's flow at the state's angles."""
     drop = state.angle[network.start[branch]] - state.angle[network.end[branch]]
     return float(state.susceptance[branch] * (drop - network.shift[branch]))
 
 
-@kernel
+@routine
 def worst_overload(network: Network, state: OperatingState) -> tuple[int, float]:
     """Solve the flow for the injections in `state.angle`. Return the most overloaded branch."""
     for branch in range(len(network.edge)):

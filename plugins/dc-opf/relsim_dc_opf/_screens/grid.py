@@ -7,8 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relsim_framework import Floats, Ints, System
+from relsim_framework.compiling import kernel
 
+SLACK_MW = 1e-8
+"""By how much a constraint may be missed."""
 _LEAST_X_PU = 1e-9
+
+routine = kernel(error_model="numpy", _nrt=False)
+"""Compiles a function that allocates nothing. Counting references took a third of the time."""
 
 
 class Network(NamedTuple):
@@ -32,6 +38,8 @@ class Network(NamedTuple):
     shift: Floats
     """In radians times the base MVA."""
     rating: Floats
+    """Infinite for no limit."""
+    rating_profile: Ints
 
 
 class Injections(NamedTuple):
@@ -47,6 +55,7 @@ class Injections(NamedTuple):
     link_mw: Floats
     """(links, 2) forward and backward."""
     link_profile: Ints
+    link_efficiency: Floats
     shedding_order: Ints
     rank: Ints
     """(buses,) each one's place in that order."""
@@ -59,6 +68,7 @@ def network_of(system: System) -> Network:
     later = _eliminate(len(system.buses), start, end)
     edges = [(bus, other) for bus, others in later.items() for other in others]
     number = {pair: edge for edge, both in enumerate(edges) for pair in (both, both[::-1])}
+    rating = np.array([each.rating_cont_mva or np.inf for each in branches], float)
     return Network(
         _whole(later),
         _whole(np.cumsum([0, *map(len, later.values())])),
@@ -69,7 +79,8 @@ def network_of(system: System) -> Network:
         end,
         np.array([1 / ((each.x_pu or _LEAST_X_PU) * each.tap_pu) for each in branches], float),
         np.radians(np.array([each.shift_deg for each in branches], float)) * system.base_mva,
-        np.array([each.rating_cont_mva or np.inf for each in branches], float),
+        rating,
+        _whole(np.where(np.isinf(rating), 0, system.timeline.branch_profile)),
     )
 
 
@@ -85,6 +96,7 @@ def injections_of(system: System) -> Injections:
         _buses(system, system.links, "to_bus"),
         np.array([(k.forward_mw, k.backward_mw) for k in system.links], float).reshape(-1, 2),
         system.timeline.link_profile,
+        np.array([link.efficiency for link in system.links], float),
         _whole(system.shedding_order),
         _whole(np.argsort(system.shedding_order)),
     )

@@ -1,8 +1,7 @@
 """The first screen: many states at once, in vector lanes, where every branch is in service."""
 
-from relsim_dc_opf._screens.compiling import kernel
 from relsim_dc_opf._screens.flows import OperatingState
-from relsim_dc_opf._screens.grid import Injections, Network
+from relsim_dc_opf._screens.grid import Injections, Network, routine
 from relsim_dc_opf._screens.pivoting import add_multiple
 from relsim_framework import Bools, Floats, Ints
 
@@ -11,7 +10,7 @@ ROWS = 4
 """Of `work`, beyond two for each bus."""
 
 
-@kernel
+@routine
 def clear_intact(
     network: Network,
     injections: Injections,

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._screens.compiling import inlined, kernel
+from relsim_dc_opf._screens.grid import routine
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner
 
 TOTAL, EFFORT, COSTS = 0, 1, 2
 """The tableau's rows of costs, and their number."""
@@ -42,7 +43,7 @@ class Tableau(NamedTuple):
     """(moves,) scratch."""
 
 
-@kernel
+@routine
 def _precedes(
     table: Tableau, rows: int, one: int, per_one: float, two: int, per_two: float
 ) -> bool:
@@ -64,14 +65,14 @@ def _precedes(
     return bool(slope[EFFORT, one] * per_one < slope[EFFORT, two] * per_two)
 
 
-@inlined
+@inner
 def _move(table: Tableau, rows: int, column: int, step: float) -> None:
     table.value[table.free[column]] += step
     for row in range(COSTS, rows):
         table.value[table.basic[row]] += table.slope[row, column] * step
 
 
-@kernel
+@routine
 def _entering(table: Tableau, rows: int, row: int, need: float) -> int:
     """Spend the cheapest columns until `row` has changed by `need`; return the last, or -1.
 
@@ -110,7 +111,7 @@ def _entering(table: Tableau, rows: int, row: int, need: float) -> int:
     return -1
 
 
-@kernel
+@routine
 def pivot(table: Tableau, rows: int, row: int, need: float) -> int:
     """Change the variable of `row` by `need`, to its bound. Return the rows left, 0 on failure."""
     column, slope = _entering(table, rows, row, need), table.slope
@@ -135,14 +136,14 @@ def pivot(table: Tableau, rows: int, row: int, need: float) -> int:
     return rows - 1
 
 
-@inlined
+@inner
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
     """Add `factor` times `source` to `target`."""
     for each in range(len(target)):
         target[each] += factor * source[each]
 
 
-@kernel
+@routine
 def is_optimal(table: Tableau, rows: int) -> bool:
     """Whether no column could lower the total shed, or move any to a bus of higher priority."""
     for column, variable in enumerate(table.free):

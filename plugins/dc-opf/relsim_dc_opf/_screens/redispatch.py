@@ -1,17 +1,15 @@
 """Compiled redispatch: brings in each violated constraint until none is left.
 
-Few constraints ever bind, so the tableau has
-few rows. It ends with a dispatch that is checked by a power flow, and with costs that prove it
-optimal, or else it gives up.
+Few constraints ever bind, so the tableau has few rows. It ends with a dispatch that is checked by
+a power flow, and with costs that prove it optimal, or else it gives up.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._screens.compiling import inlined, kernel
 from relsim_dc_opf._screens.flows import OperatingState, flow_on, solve_angles, worst_overload
-from relsim_dc_opf._screens.grid import Injections, Network
+from relsim_dc_opf._screens.grid import SLACK_MW, Injections, Network, routine
 from relsim_dc_opf._screens.pivoting import (
     COSTS,
     EFFORT,
@@ -23,11 +21,21 @@ from relsim_dc_opf._screens.pivoting import (
     pivot,
 )
 from relsim_framework import Floats, Ints
+from relsim_framework.compiling import inner
 
-SLACK_MW = 1e-8
-"""By how much a constraint may be missed."""
 _MAX_ROWS = 400
 _MAX_PIVOTS = 4000
+
+
+class Moves(NamedTuple):
+    """The ways to change the dispatch: each takes 1 MW from one bus and puts `gain` in at another.
+
+    The bus past the last stands for none.
+    """
+
+    into: Ints
+    out_of: Ints
+    gain: Floats
 
 
 class Workspace(NamedTuple):
@@ -43,28 +51,26 @@ def new_workspace(network: Network, injections: Injections) -> Workspace:
     moves = 3 * len(network.order) + 2 * len(injections.link_mw)
     variables = moves + len(network.order) + len(network.edge) + COSTS
     cells = np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
-    return Workspace(cells, np.empty((6, variables), np.int64), np.empty((4, variables)))
+    return Workspace(cells, np.empty((6, variables), np.int64), np.empty((5, variables)))
 
 
-@kernel
+@routine
 def _moves(
     injections: Injections, state: OperatingState, may_shed: bool, memory: Workspace
-) -> tuple[Tableau, Ints, Ints]:
-    """List the ways to change the dispatch: each puts power in at one bus and takes it at another.
-
-    The bus past the last stands for none.
-    """
+) -> tuple[Tableau, Moves]:
+    """List the moves that have room, and start the tableau with none of them made."""
     buses, count, whole, real = len(state.load), 0, memory.whole, memory.real
-    into, out_of, rank, span = whole[0], whole[1], whole[2], real[0]
+    into, out_of, rank, span, gain = whole[0], whole[1], whole[2], real[0], real[4]
     for variable in range(len(rank)):
         rank[variable], span[variable], real[2, variable] = UNRANKED, 0.0, 0.0
     for each in range(3 * buses + 2 * len(injections.link_mw)):
         bus, kind = divmod(each, 3)
+        gain[count] = 1.0
         if bus >= buses:
             link, back = divmod(each - 3 * buses, 2)
             start, end = injections.link_start[link], injections.link_end[link]
             into[count], out_of[count] = (start, end) if back else (end, start)
-            room = state.link_mw[link, back]
+            room, gain[count] = state.link_mw[link, back], injections.link_efficiency[link]
         elif kind == 0:
             into[count], out_of[count], room = bus, buses, state.supply[bus] - state.output[bus]
         elif kind == 1:
@@ -82,25 +88,26 @@ def _moves(
         free[move], way[move] = move, 1.0
         slope[TOTAL, move] = rank[move] < UNRANKED
         slope[EFFORT, move] = 1 + (move * 0.618034) % 1 / 8  # unequal, or the method could cycle
-    return Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5]), into, out_of
+    table = Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5])
+    return table, Moves(into, out_of, gain)
 
 
-@kernel
-def _write_row(table: Tableau, row: int, effect: Floats, into: Ints, out_of: Ints) -> None:
+@routine
+def _write_row(table: Tableau, row: int, effect: Floats, moves: Moves) -> None:
     """Write the constraint on which an injection at each bus has that `effect`."""
-    moves = len(table.free)
+    into, out_of, gain = moves
     for column, move in enumerate(table.free):
         table.slope[row, column] = 0.0
-        if move < moves:
-            table.slope[row, column] = effect[into[move]] - effect[out_of[move]]
+        if move < len(table.free):
+            table.slope[row, column] = effect[into[move]] * gain[move] - effect[out_of[move]]
     for other in range(COSTS, row):
         move = table.basic[other]
-        factor = effect[into[move]] - effect[out_of[move]]
+        factor = effect[into[move]] * gain[move] - effect[out_of[move]]
         if factor:
             add_multiple(table.slope[row], factor, table.slope[other])
 
 
-@inlined
+@inner
 def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     """Return the row whose move is furthest beyond its bounds, and the way back."""
     worst, need = -1, SLACK_MW / 10
@@ -112,23 +119,22 @@ def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     return worst, need
 
 
-@kernel
+@routine
 def _violated(
     network: Network,
     state: OperatingState,
     table: Tableau,
-    into: Ints,
-    out_of: Ints,
+    moves: Moves,
     effect: Floats,
 ) -> tuple[int, float]:
     """Return a violated constraint (a reference bus, or buses + branch) and the way back."""
-    buses, moves, surplus = len(state.load), len(table.free), state.island_output
+    buses, surplus = len(state.load), state.island_output
     for bus in range(buses):
         effect[bus], surplus[bus] = state.output[bus] - state.load[bus], 0.0
     effect[buses] = 0.0
-    for move in range(moves):
-        effect[into[move]] += table.value[move]
-        effect[out_of[move]] -= table.value[move]
+    for move in range(len(table.free)):
+        effect[moves.into[move]] += table.value[move] * moves.gain[move]
+        effect[moves.out_of[move]] -= table.value[move]
     for bus in range(buses):
         state.angle[bus] = effect[bus]
         surplus[state.island[bus]] += effect[bus]
@@ -141,7 +147,7 @@ def _violated(
     return buses + branch, np.copysign(over, -flow_on(network, state, branch))
 
 
-@kernel
+@routine
 def redispatch(
     network: Network,
     injections: Injections,
@@ -152,15 +158,15 @@ def redispatch(
 ) -> bool:
     """Mend `state.output`, and add to `shed` the least it takes. Say whether that is proved."""
     buses = len(state.load)
-    table, into, out_of = _moves(injections, state, may_shed, memory)
-    moves, rows, effect = len(table.free), COSTS, memory.real[3, : buses + 1]
+    table, moves = _moves(injections, state, may_shed, memory)
+    rows, effect = COSTS, memory.real[3, : buses + 1]
     for _ in range(_MAX_PIVOTS):
         row, need = _furthest_out(table, rows)
         if row < 0:
-            constraint, need = _violated(network, state, table, into, out_of, effect)
+            constraint, need = _violated(network, state, table, moves, effect)
             if constraint < 0:
-                return _conclude(state, table, rows, into, out_of, shed)
-            variable = moves + constraint
+                return _conclude(state, table, rows, moves, shed)
+            variable = len(table.free) + constraint
             for other in table.free:
                 if other == variable:  # rounding has carried it off its bound
                     return False
@@ -177,7 +183,7 @@ def redispatch(
                 solve_angles(network, state, effect)
                 _centre(state, effect, state.island[network.start[branch]])
                 table.span[variable] = 2 * state.rating[branch]
-            _write_row(table, rows, effect, into, out_of)
+            _write_row(table, rows, effect, moves)
             table.basic[rows], row, rows = variable, rows, rows + 1
         rows = pivot(table, rows, row, need)
         if not rows:
@@ -185,7 +191,7 @@ def redispatch(
     return False
 
 
-@kernel
+@routine
 def _centre(state: OperatingState, effect: Floats, reference_bus: int) -> None:
     """Let all of an island's supply take up its imbalance. In balance, flows are the same."""
     mean = 0.0
@@ -196,11 +202,9 @@ def _centre(state: OperatingState, effect: Floats, reference_bus: int) -> None:
             effect[bus] -= mean / state.island_supply[reference_bus]
 
 
-@kernel
-def _conclude(
-    state: OperatingState, table: Tableau, rows: int, into: Ints, out_of: Ints, shed: Floats
-) -> bool:
-    buses, total = len(state.load), 0.0
+@routine
+def _conclude(state: OperatingState, table: Tableau, rows: int, moves: Moves, shed: Floats) -> bool:
+    buses, total, into, out_of = len(state.load), 0.0, moves.into, moves.out_of
     for move in range(len(table.free)):
         amount = min(max(table.value[move], 0.0), table.span[move])
         if table.rank[move] < UNRANKED:

@@ -29,7 +29,8 @@ class Screen:
         self.intact = new_state(self.network, 0)
         self.intact.susceptance[:] = self.network.susceptance
         sound, shifters = factorise(self.network, self.intact), self.network.shift.any()
-        self.whole = sound and not shifters and len(set(self.intact.island)) == 1
+        varying = self.network.rating_profile.any()
+        self.whole = sound and not (shifters or varying) and len(set(self.intact.island)) == 1
 
     @cached_property
     def base_dispatch_pu(self) -> Floats:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 from relsim_framework import CELLS, Bools, Floats, Ints, Paths, Spells, States, System, ranges
+from relsim_framework.compiling import kernel
 
 _CELLS = CELLS // 8
 """Segments are written once and read once, so a lot should fit the processor's cache."""
@@ -23,6 +23,7 @@ def hardest_is_highest(system: System) -> Bools | None:
         return None
     scales_load = np.isin(np.arange(timeline.table.shape[1]), [*loads])
     limits = {*timeline.unit_profile.tolist(), *timeline.link_profile.ravel().tolist()}
+    limits |= {*timeline.branch_profile.tolist()}
     if timeline.table.min() < 0 or (loads - {0}) & limits:
         return None
     return scales_load
@@ -65,7 +66,7 @@ def by_step(spells: Spells, year: Ints, system: System, changes: Floats) -> Iter
         yield Spells(sample, States(spells.states.values[spell], step, start), end)
 
 
-@njit(cache=True)
+@kernel
 def hardest(
     table: Floats, steps: int, step_h: float, highest: Bools, year: Ints, start: Floats, end: Floats
 ) -> Floats:
@@ -83,7 +84,7 @@ def hardest(
     return found
 
 
-@njit(cache=True)
+@kernel
 def _fill(
     offsets: Ints,
     time_h: Floats,

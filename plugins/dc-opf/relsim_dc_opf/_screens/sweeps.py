@@ -1,6 +1,5 @@
 """Compiled loops over states: the screen that proves their optimum, and the stress."""
 
-from relsim_dc_opf._screens.compiling import inlined, kernel
 from relsim_dc_opf._screens.flows import (
     OperatingState,
     factorise,
@@ -9,12 +8,13 @@ from relsim_dc_opf._screens.flows import (
     switch,
     worst_overload,
 )
-from relsim_dc_opf._screens.grid import Injections, Network
-from relsim_dc_opf._screens.redispatch import SLACK_MW, Workspace, redispatch
+from relsim_dc_opf._screens.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._screens.redispatch import Workspace, redispatch
 from relsim_framework import Bools, Floats, Ints
+from relsim_framework.compiling import inner
 
 
-@inlined
+@inner
 def _dispatch(state: OperatingState, base_dispatch_pu: Floats) -> bool:
     """Run each bus at its base dispatch, then balance each island. Say if all are balanced."""
     balanced = True
@@ -37,7 +37,7 @@ def _dispatch(state: OperatingState, base_dispatch_pu: Floats) -> bool:
     return balanced
 
 
-@inlined
+@inner
 def _share(injections: Injections, state: OperatingState, by_priority: bool, shed: Floats) -> None:
     """Share out each island's deficit as if it had no network."""
     for bus in injections.shedding_order:
@@ -51,7 +51,7 @@ def _share(injections: Injections, state: OperatingState, by_priority: bool, she
         state.angle[bus] += shed[bus]
 
 
-@kernel
+@routine
 def settle(
     network: Network,
     injections: Injections,
@@ -70,7 +70,7 @@ def settle(
     for row in range(len(values)):
         if proved[row]:
             continue
-        if switch(network, state, values, row, len(injections.unit_mw)):
+        if switch(network, state, values[row, len(injections.unit_mw) :], profiles[step[row]]):
             sound = factorise(network, state)
         if not sound:
             continue
@@ -88,7 +88,7 @@ def settle(
         proved[row] = redispatch(network, injections, state, by_priority, memory, shed[row])
 
 
-@kernel
+@routine
 def stress(
     network: Network,
     injections: Injections,
@@ -101,7 +101,7 @@ def stress(
     """Grade each state by its worst island, its most nearly cut-off load and its fullest branch."""
     buses, built, left = len(network.order), state.output, state.island_output
     for row in range(len(values)):
-        if switch(network, state, values, row, len(injections.unit_mw)):
+        if switch(network, state, values[row, len(injections.unit_mw) :], profiles[step[row]]):
             factorise(network, state)
         set_load_and_capacity(injections, state, values, row, profiles, step[row])
         load = supply = loading = exposure = 0.0
@@ -117,13 +117,15 @@ def stress(
             load, supply = load + state.load[bus], supply + state.supply[bus]
         worst_overload(network, state)
         for branch in range(len(network.edge)):
-            loading = max(loading, abs(flow_on(network, state, branch)) / state.rating[branch])
+            flow = abs(flow_on(network, state, branch))
+            loading = max(loading, flow / (state.rating[branch] + SLACK_MW))
             for bus in network.start[branch], network.end[branch]:
                 built[bus] += 1
                 left[bus] += state.susceptance[branch] != 0
         for link in range(len(injections.link_start)):
             for way, bus in enumerate((injections.link_end[link], injections.link_start[link])):
-                state.island_supply[state.island[bus]] += state.link_mw[link, way]
+                arriving = state.link_mw[link, way] * injections.link_efficiency[link]
+                state.island_supply[state.island[bus]] += arriving
                 built[bus] += 1
                 left[bus] += values[row, len(injections.unit_mw) + len(network.edge) + link] > 0
         ratio = load / max(supply, 1e-6)
