@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from relsim_framework import (
     Evaluator,
@@ -37,6 +37,10 @@ class DcOpf(EvaluatorPlugin):
     def order_free_setting(self) -> str | None:
         """Name the sharing rule that does not depend on the order of the buses."""
         return 'evaluator.sharing = "proportional"' if self.sharing == "priority" else None
+
+    def totals_only(self) -> "DcOpf":
+        """Return the quickest evaluator that gives the same totals, however it shares them."""
+        return evolve(self, sharing="priority")
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
