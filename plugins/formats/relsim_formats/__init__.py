@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+from relsim_formats._draft.draft import Draft
+from relsim_formats._draft.reader import Reader
 from relsim_formats._gmlc import RtsGmlc
 from relsim_formats._matpower.reader import Matpower
 from relsim_formats._matpower.tables import MatpowerTables
@@ -12,7 +14,7 @@ from relsim_formats._pras.reader import Pras
 from relsim_formats._pypsa.reader import Pypsa, from_pypsa
 from relsim_framework import ReaderPlugin, hookimpl
 
-__all__ = ["from_pandapower", "from_pypsa", "write_tables"]
+__all__ = ["Draft", "Reader", "from_pandapower", "from_pypsa", "write_tables"]
 
 
 @hookimpl

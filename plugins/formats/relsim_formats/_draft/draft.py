@@ -4,10 +4,11 @@ import math
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from attrs import evolve
 
 from relsim_formats._cells.text import spelt_as_in
-from relsim_formats._draft.notes import Notes
+from relsim_formats._draft.notes import Notes, Risk
 from relsim_framework import (
     Branch,
     Bus,
@@ -33,7 +34,10 @@ ENDS = "bus", "from_bus", "to_bus"
 
 
 class Draft:
-    """Checks each element as it is added, so that the reader can say where a fault lies."""
+    """A system while it is read. Its keywords are fields of `System`, such as `base_mva`.
+
+    Each element is checked as it is added, so that the reader can say where a fault lies.
+    """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = settings
@@ -41,6 +45,12 @@ class Draft:
         self.buses: dict[str, Bus] = {}
         self.components: dict[str, Component] = {}
         self.series: dict[str, Floats] = {}
+        """By name, (weather years, steps)."""
+        self.constant_series: dict[str, float] = {}
+        """Series of one value, which are made as long as the others in the end."""
+        self.step_lengths_h: Floats | None = None
+        """(steps,) if they are unequal."""
+        self.energy_limits_mwh: dict[str, float] = {}
         self.left_out: dict[str, frozenset[str]] = {}
         """The buses of each component that is left out, by its id."""
         self.with_outage_data: set[str] = set()
@@ -88,8 +98,18 @@ class Draft:
             raise InputError(f"the step is {step_h:g} h, elsewhere {self.settings['step_h']:g} h.")
 
     def note(self, remark: str, *subjects: object) -> None:
-        """Make a remark, a sentence without its full stop. It is made once, for all subjects."""
+        """Make a routine remark, a sentence without its full stop, once for all subjects."""
         self._notes.add(remark, *subjects)
+
+    def warn(
+        self, remark: str, *subjects: object, mw: float = 0.0, risk: Risk | None = None
+    ) -> None:
+        """Make a remark that bears on the answer, once for all subjects.
+
+        `mw`, that of these subjects, is summed over calls. `risk` says whether the computed risk
+        errs "low", "high" or "either" way.
+        """
+        self._notes.warn(remark, *subjects, mw=mw, risk=risk)
 
     def leave_out(self, name: str, *buses: str, why: str = "Out of service, and left out") -> None:
         """Note a component that is not added. A table of outages may still name it."""
@@ -104,7 +124,10 @@ class Draft:
         """Return the finished system."""
         elements = self.elements()
         parts = {name: [e for e in elements if isinstance(e, kind)] for name, kind in KINDS.items()}
-        kept = list(self.settings.get("notes", ()))
-        notes = kept + [note for note in self._notes.sentences() if note not in kept]
-        fields: dict[str, Any] = self.settings | parts | {"series": self.series, "notes": notes}
+        steps = max((values.shape[1] for values in self.series.values()), default=1)
+        series = self.series | {k: np.full((1, steps), v) for k, v in self.constant_series.items()}
+        fields: dict[str, Any] = self.settings | parts | {"series": series}
+        for name, new in ("notes", self._notes.sentences()), ("warnings", self._notes.warnings()):
+            kept = list(self.settings.get(name, ()))
+            fields[name] = kept + [remark for remark in new if remark not in kept]
         return System(**fields)

@@ -9,13 +9,16 @@ from attrs import evolve
 
 from relsim_formats._cells.text import spelt_as_in
 from relsim_formats._draft.draft import Draft
-from relsim_framework import Bus, Component, Floats, Generator, InputError, Link, Storage
+from relsim_formats._draft.notes import UNLIMITED_MW
+from relsim_framework import Branch, Bus, Component, Floats, Generator, InputError, Link, Storage
 
 LOAD = "load"
+_ZERO = "zero rating"
 _SCALES: dict[type, dict[str, str]] = {
     Bus: {"profile": "p_peak_mw"},
     Generator: {"profile": "p_max_mw"},
     Storage: {"profile": "inflow_mw"},
+    Branch: {"rating_profile": "rating_cont_mva"},
     Link: {"forward_profile": "forward_mw", "backward_profile": "backward_mw"},
 }
 """The fields that name a series, and the field that each series scales."""
@@ -34,7 +37,7 @@ class Profiles:
         for each in draft.elements():
             for field, scaled in _SCALES.get(type(each), {}).items():
                 name = getattr(each, field) or (LOAD if isinstance(each, Bus) else None)
-                self._followers[name].append((each, getattr(each, scaled)))
+                self._followers[name].append((each, getattr(each, scaled) or 0.0))
 
     def add(self, name: str, unit: str, values: Floats) -> None:
         """Add one series, of shape (weather years, steps). Without a unit it is a profile."""
@@ -103,6 +106,21 @@ def add_loads(draft: Draft, loads_mw: Mapping[str, Floats]) -> None:
         bus, series = draft.buses[name], f"load at {name}"
         peak, draft.series[series] = profile_of(np.atleast_2d(values + bus.p_peak_mw))
         draft.replace(evolve(bus, p_peak_mw=peak, profile=series))
+
+
+def with_rating(draft: Draft, branch: Branch, rating_mva: Floats | float) -> Branch:
+    """Return the branch with a rating, or one for each step. At 0 it may carry nothing."""
+    values = np.maximum(np.atleast_2d(rating_mva), 0.0)
+    if values.min() == np.inf:
+        return evolve(branch, rating_cont_mva=None, rating_profile=None)
+    peak, profile = profile_of(np.minimum(values, UNLIMITED_MW))
+    if not peak:
+        draft.constant_series[_ZERO] = 0.0
+        return evolve(branch, rating_cont_mva=1.0, rating_profile=_ZERO)
+    if profile.min() == 1:
+        return evolve(branch, rating_cont_mva=peak, rating_profile=None)
+    draft.series[name := f"rating of {branch.id}"] = profile
+    return evolve(branch, rating_cont_mva=peak, rating_profile=name)
 
 
 def match_profiles(draft: Draft) -> None:

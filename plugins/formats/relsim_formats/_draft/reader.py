@@ -8,9 +8,11 @@ from attrs import frozen
 from relsim_formats._cells.files import read_table
 from relsim_formats._cells.text import is_garbled
 from relsim_formats._draft.draft import Draft
+from relsim_formats._draft.energy import to_stores
 from relsim_formats._draft.outages import Outage, apply_outages, is_outage_column
 from relsim_formats._draft.profiles import match_profiles
 from relsim_formats._draft.series import apply_series, series_columns
+from relsim_formats._draft.steps import to_common_step
 from relsim_framework import (
     Branch,
     Generator,
@@ -32,7 +34,10 @@ _GARBLED = "If these names are garbled, save the file as UTF-8. No figure is aff
 
 @frozen(kw_only=True)
 class Reader(ReaderPlugin):
-    """A format, with the options that supply what its files lack."""
+    """A format, with the options that supply what its files lack.
+
+    A subclass gives `recognises` and `draft`. Outage data and series are then added to the draft.
+    """
 
     outages: str | Path | None = option(None, "A table of outage data, which overrides the file's.")
     series: str | Path | None = option(None, "A table of time series to add.")
@@ -70,6 +75,8 @@ class Reader(ReaderPlugin):
         with located(place):
             match_profiles(draft)
             _note_lacking(draft, self._fill(draft))
+            to_common_step(draft)
+            to_stores(draft)
             if names := [each.id for each in draft.elements() if is_garbled(each.id)]:
                 draft.note(_GARBLED, *names)
             return draft.system()

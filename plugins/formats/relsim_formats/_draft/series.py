@@ -88,6 +88,7 @@ def steps_of(draft: Draft, table: Table) -> Ints:
     rows = np.array(clock.rows, dtype=np.int64)
     if rows.size < len(table):
         draft.note("29 February is left out, so that the weather years are equally long")
+        draft.settings["calendar"] = "noleap"
     if len(table.header) == 1 and table.labels[-1] - table.labels[0] >= len(table):
         draft.note("Empty rows within a series are skipped, and are not steps")
     if (clock.step_h or 0) * rows.shape[1] > 1.5 * HOURS_PER_YEAR:
