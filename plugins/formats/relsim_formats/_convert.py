@@ -1,33 +1,13 @@
 """The command `relsim convert`."""
 
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated
 
 import typer
-from attrs import evolve
 
 from relsim_formats._native.writing import write_tables
-from relsim_framework import (
-    Chronological,
-    EvaluatorPlugin,
-    SamplerPlugin,
-    StrategyPlugin,
-    System,
-    load_study,
-)
+from relsim_framework import load_system
 from relsim_framework.cli import parse_setting
-
-
-class _Unused(EvaluatorPlugin, SamplerPlugin, StrategyPlugin):
-    """Stands in for a study's methods, so that converting needs none of them installed."""
-
-    provides = (Chronological,)
-
-    def build(self, *_: Any) -> NoReturn:
-        raise TypeError("a study that is loaded for converting cannot be run")
-
-    learn = build  # type: ignore[assignment]
 
 
 def convert(
@@ -44,25 +24,11 @@ def convert(
     ] = False,
 ) -> None:
     """Write a system as CSV tables or an Excel workbook, to edit or to use as a template."""
-    system = _system(source, dict(map(parse_setting, settings or ())))
+    system = load_system(source, settings=dict(map(parse_setting, settings or ())))
     write_tables(system, target, overwrite=overwrite)
-    for note in system.notes:
-        typer.echo(f"Note: {note}", err=True)
+    for kind, remarks in ("Warning", system.warnings), ("Note", system.notes):
+        for remark in remarks:
+            typer.echo(f"{kind}: {remark}", err=True)
     typer.echo(
         f"Wrote {len(system.buses)} buses and {len(system.components)} components to {target}"
     )
-
-
-def _system(source: str, settings: dict[str, object]) -> System:
-    """Return the system as the study simulates it, with the study's models as its own."""
-    load = partial(load_study, source, evaluator=_Unused(), sampler=_Unused(), strategy=_Unused())
-    study = load(settings=settings)
-    defaults = dict(study.system.defaults)
-    # The system's default conditions have been applied, and must not be applied again. Peak load
-    # is the exception: it stays a default, so that the series are kept.
-    usual = defaults.pop("system", {}).get("load")
-    if usual == study.source["system"]["load"]:
-        defaults["system"] = {"load": usual}
-        study = load(settings=settings | {"system.load": "profile"})
-    models = (*study.system.models, *study.to_dict()["model"])
-    return evolve(study.system, models=models, defaults=defaults)

@@ -43,7 +43,7 @@ def edit(file, old, new):
     file.write_text(text.replace(old, new, 1), encoding="utf-8")
 
 
-def contents(system, *, without=("name", "notes")):
+def contents(system, *, without=("name", "notes", "warnings")):
     """Return a system as plain values, to compare exactly."""
     fields = attrs.asdict(system, recurse=False)
     fields["series"] = {name: values.tolist() for name, values in system.series.items()}
@@ -55,7 +55,12 @@ def by_id(system):
 
 
 def noted(system, *words):
-    return any(all(word in note for word in words) for note in system.notes)
+    """Say whether a note or a warning has all the words."""
+    return any(all(word in note for word in words) for note in (*system.notes, *system.warnings))
+
+
+def warned(system, *words):
+    return any(all(word in warning for word in words) for warning in system.warnings)
 
 
 def loads_mw(system, year=0):

@@ -19,7 +19,7 @@ AWKWARD = "=1+1", "+1", "-x", "@a", "'=x", "'s", "Total", "1.0", "007", "1,250",
 AWKWARD += "Load", "load", "time", "x_mw", "e\u0301", "a\u00a0b", "TRUE", "id", ""
 TEXT = st.sampled_from(AWKWARD) | st.text(st.characters(exclude_categories=["C"]), max_size=6)
 NAMES = TEXT.map(str.strip)
-NUMBERS = st.floats(1e-9, 1e9) | st.sampled_from([1.25, 1.035, 0.1 + 0.2])
+NUMBERS = st.floats(1e-9, 1e9) | st.sampled_from([0.9, 1.25, 1.035, 0.1 + 0.2])
 
 
 @st.composite
@@ -32,6 +32,8 @@ def elements(draw, kind, series, **given):
             values = st.sampled_from(get_args(field.type))
         elif "profile" in field.name:
             values = st.sampled_from([None, *filter(None, series)])
+        elif field.type is bool:
+            values = st.booleans()
         else:
             values = NAMES if field.type is str else NUMBERS | NUMBERS.map(lambda x: -x)
         if field.name not in given and draw(st.booleans()):
@@ -68,6 +70,11 @@ def systems(draw):
         models=draw(st.lists(table, max_size=2)),
         defaults=draw(st.dictionaries(TEXT, table, max_size=2)),
         notes=draw(st.lists(NAMES, max_size=2)),
+        warnings=draw(st.lists(NAMES, max_size=2)),
+        calendar=draw(st.sampled_from(["standard", "noleap"])),
+        weather_years=draw(
+            st.just(()) | st.lists(NAMES, min_size=years, max_size=years, unique=True)
+        ),
     )
 
 
@@ -77,7 +84,9 @@ def test_any_system_reads_back_as_it_was(target, system):
     with tempfile.TemporaryDirectory() as folder:
         write_tables(system, Path(folder, target))
         again = Tables().read(Path(folder, target))
-    assert contents(again, without=["notes"]) == contents(system, without=["notes"])
+    remarks = "notes", "warnings"
+    assert contents(again, without=remarks) == contents(system, without=remarks)
+    assert again.warnings[: len(system.warnings)] == system.warnings
     assert again.notes[: len(system.notes)] == system.notes
 
 
@@ -85,7 +94,12 @@ def test_any_system_reads_back_as_it_was(target, system):
 def test_built_in_cases_make_the_same_study(relsim, tmp_path, case):
     assert relsim("convert", case, tmp_path / "out").status == 0
     before, after = load_study(case, seed=1), load_study(tmp_path / "out", seed=1)
-    unlike = "notes", "models", "defaults"  # lists for tuples, and compared as plugins below
+    unlike = (
+        "notes",
+        "warnings",
+        "models",
+        "defaults",
+    )  # lists for tuples, and compared as plugins below
     assert contents(after.system, without=unlike) == contents(before.system, without=unlike)
     for part in "models", "evaluator", "sampler", "strategy", "stop":
         assert getattr(after, part) == getattr(before, part)

@@ -1,7 +1,7 @@
 import pytest
 from relsim_formats import write_tables
 
-from plugins.formats.tests.helpers import EXAMPLES, by_id, folder_of, noted, read, refusal
+from plugins.formats.tests.helpers import EXAMPLES, by_id, folder_of, noted, read, refusal, warned
 
 FEEDER = EXAMPLES / "feeder.m"
 
@@ -62,7 +62,7 @@ def test_later_rows_override_and_defaults_fill_the_rest(tmp_path):
         (0.5, 8)
     ]
     assert [unit.mttf_h for unit in system.generators] == [None, 900]
-    assert not system.notes
+    assert not system.notes + system.warnings
 
 
 def test_what_has_no_data_is_listed(tmp_path):
@@ -106,10 +106,11 @@ def test_half_a_default_is_refused():
 
 def test_a_converted_template_takes_defaults_and_drops_its_stale_note(tmp_path):
     write_tables(read(FEEDER), tmp_path)
-    assert read(tmp_path).notes == read(FEEDER).notes
+    assert read(tmp_path).warnings == read(FEEDER).warnings
     system = read(tmp_path, branch_failure_rate_per_yr=1, branch_repair_h=5)
     assert {branch.failure_rate_per_yr for branch in system.branches} == {1}
-    assert [note.rpartition(": ")[2] for note in system.notes] == ["G1, G2."]
+    assert len(system.warnings) == 1
+    assert warned(system, "no outage data", ": G1, G2.", "understated")
 
 
 def test_a_repair_time_without_failures_is_listed(tmp_path):

@@ -99,13 +99,13 @@ class Reader(ReaderPlugin):
 
 
 def _note_lacking(draft: Draft, lacking: list[str]) -> None:
-    # Converted tables keep their source's notes. These two are made anew, as data is filled in.
-    kept = draft.settings.get("notes", [])
-    draft.settings["notes"] = [note for note in kept if not note.startswith((_NONE, _SOME))]
+    # Converted tables keep their source's remarks. These two are made anew, as data is filled in.
+    was_lacking = False
+    for name in "notes", "warnings":
+        kept = draft.settings.get(name, [])
+        draft.settings[name] = [each for each in kept if not each.startswith((_NONE, _SOME))]
+        was_lacking |= len(draft.settings[name]) < len(kept)
     if lacking and len(lacking) == len(draft.components) and not draft.settings.get("models"):
-        draft.note(_NONE)
-        return
-    if draft.settings["notes"] == kept:
-        lacking = [name for name in lacking if name not in draft.may_be_firm]
-    if lacking:
-        draft.note(_SOME, *lacking)
+        draft.warn(_NONE, risk="low")
+    elif lacking := [name for name in lacking if was_lacking or name not in draft.may_be_firm]:
+        draft.warn(_SOME, *lacking, risk="low")

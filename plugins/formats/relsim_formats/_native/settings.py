@@ -15,8 +15,8 @@ from relsim_framework import InputError, System, suggest
 FORMAT = 1
 HEADER = "key", "value"
 is_settings_column = among(*HEADER)
-_ONCE = "format", "name", "start", "step_h", "base_mva", "defaults"
-_REPEATED = "model", "note"
+_ONCE = "format", "name", "start", "step_h", "calendar", "base_mva", "defaults"
+_REPEATED = "weather_year", "model", "note", "warning"
 
 
 def settings_in(table: Table) -> dict[str, Any]:
@@ -45,15 +45,19 @@ def rows_of(system: System) -> Iterator[tuple[str, Any]]:
     yield "name", system.name or None
     yield "start", system.start.isoformat(" ")
     yield "step_h", system.step_h
+    if system.calendar != "standard":
+        yield "calendar", system.calendar
+    yield from (("weather_year", label) for label in system.weather_years)
     yield "base_mva", system.base_mva
     if system.defaults:
         yield "defaults", _json(system.defaults)
     yield from (("model", _json(model)) for model in system.models)
     yield from (("note", note) for note in system.notes)
+    yield from (("warning", warning) for warning in system.warnings)
 
 
 def _value(name: str, row: Row) -> Any:
-    if name in ("name", "note"):
+    if name in ("name", "calendar", "weather_year", "note", "warning"):
         return row.text("value")
     if name == "start":
         return lone_datetime(row.cell("value"))

@@ -23,6 +23,7 @@ from relsim_framework import Floats, InputError, System, listing, located, write
 
 _Rows: TypeAlias = Iterable[Sequence[Any]]
 _UNSTORABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_EMPTY_BY_DEFAULT = "failure_rate_per_yr", "cyclic"
 _LONGEST_IN_WORKBOOK = 32_767
 
 
@@ -79,7 +80,7 @@ def _tables(system: System) -> Iterator[tuple[str, _Rows]]:
 
 def _field(element: Any, field: Any) -> Any:
     value = getattr(element, field.name)
-    is_unset = value == field.default and (value == "" or field.name == "failure_rate_per_yr")
+    is_unset = value == field.default and (value == "" or field.name in _EMPTY_BY_DEFAULT)
     return None if is_unset else _cell(value)
 
 
