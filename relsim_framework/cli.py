@@ -15,14 +15,9 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from relsim_framework._commands.display import (
-    catalogue,
-    print_catalogue,
-    print_plugin,
-    print_result,
-    print_table,
-    progress_bar,
-)
+from relsim_framework._commands.catalogue import catalogue, print_catalogue, print_plugin
+from relsim_framework._commands.display import print_result, print_table
+from relsim_framework._commands.progress import progress_bar
 from relsim_framework._common.errors import InputError, RunError, suggest
 from relsim_framework._common.files import json_text
 from relsim_framework._common.options import option_fields

@@ -12,7 +12,7 @@ from relsim_framework._common.arrays import Floats, Ints
 from relsim_framework._plugins.protocols import Sampler
 from relsim_framework._random.distributions import Law
 from relsim_framework._random.parameters import Parameter, Parameters
-from relsim_framework._random.processes import Events, Horizon, Simulable
+from relsim_framework._random.processes import Events, Horizon, Simulable, StepChain
 from relsim_framework._random.streams import Streams
 from relsim_framework._system.samples import Samples
 
@@ -47,24 +47,4 @@ class Hastenable(Simulable, Protocol):
 
         Also return each history's log likelihood under the process's own law less that under the
         law it was drawn from, (n,). The last sojourn counts by its chance of outlasting `horizon`.
-        """
-
-
-@runtime_checkable
-class StepChain(Simulable, Protocol):
-    """A two-state Markov chain in discrete time, as plain data. Its column is 1, or 0 when down.
-
-    Step 0 is down if the column is in `Horizon.out`. Otherwise it is in service, or from a steady
-    start in the steady state of step 0's probabilities.
-    """
-
-    @property
-    def step_h(self) -> float:
-        """The length of a step."""
-
-    @property
-    def probability(self) -> Floats:
-        """(2, weather years or 1, steps or 1) of failure and of repair, on entering the step.
-
-        The steps repeat past their end.
         """

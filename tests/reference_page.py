@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 
 from relsim_framework import Registry
-from relsim_framework._commands.display import catalogue, options_of
+from relsim_framework._commands.catalogue import catalogue, options_of
 from relsim_framework._plugins.bases import ModelPlugin, SamplerPlugin
 from relsim_framework._study.conditions import Source
 from relsim_framework._study.study import Output, Stop

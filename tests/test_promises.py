@@ -6,7 +6,7 @@ from importlib import import_module
 import typer
 
 from relsim_framework import Registry, cli
-from relsim_framework._commands.display import catalogue, options_of
+from relsim_framework._commands.catalogue import catalogue, options_of
 from relsim_framework._plugins.registry import KINDS
 from relsim_framework._study.conditions import Source
 from relsim_framework._study.study import Output, Stop

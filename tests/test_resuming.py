@@ -9,7 +9,7 @@ import pytest
 from attrs import asdict, evolve, field, frozen, make_class
 
 from relsim_framework import Bus, InputError, Interrupted, Result, cli, load_study, run
-from relsim_framework._commands import display
+from relsim_framework._commands import progress
 from relsim_framework._simulation.checkpoint import Checkpoint
 from tests.probes import FLAGS, Probe, assert_same, gone, quick, sampling, wait_until
 from tests.support import ROOT
@@ -165,7 +165,7 @@ def test_a_killed_run_leaves_no_process_and_resumes(tmp_path):
 
 
 def test_a_slow_start_is_explained_and_not_timed(capsys, monkeypatch):
-    monkeypatch.setattr(display, "_PATIENCE_S", 0.01)
+    monkeypatch.setattr(progress, "_PATIENCE_S", 0.01)
     now = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
 

@@ -55,6 +55,26 @@ class Simulable(Process, Protocol):
 
 
 @runtime_checkable
+class StepChain(Simulable, Protocol):
+    """A two-state Markov chain in discrete time, as plain data. Its column is 1, or 0 when down.
+
+    Step 0 is down if the column is in `Horizon.out`. Otherwise it is in service, or from a steady
+    start in the steady state of step 0's probabilities.
+    """
+
+    @property
+    def step_h(self) -> float:
+        """The length of a step."""
+
+    @property
+    def probability(self) -> Floats:
+        """(2, weather years or 1, steps or 1) of failure and of repair, on entering the step.
+
+        The steps repeat past their end.
+        """
+
+
+@runtime_checkable
 class Observable(Process, Protocol):
     """A process whose state at a given time can be drawn without its history."""
 

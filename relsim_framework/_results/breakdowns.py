@@ -1,7 +1,7 @@
 """Indices by bus, area, time, component and contingency: how each is keyed and labelled."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -72,12 +72,24 @@ def _areas(system: System) -> list[str]:
     return list(dict.fromkeys(bus.area for bus in system.buses))
 
 
+@lru_cache(maxsize=4)
+def _members(system: System) -> Floats:
+    """Return 1 where a bus is in an area, (buses, areas)."""
+    place = {area: number for number, area in enumerate(_areas(system))}
+    return np.equal.outer([place[bus.area] for bus in system.buses], range(len(place))) * 1.0
+
+
+def _highest_load_mw(system: System) -> Floats:
+    table, profile = system.timeline.table, system.timeline.load_profile
+    extremes = np.array([table.min(axis=0), table.max(axis=0)])[:, profile] * system.p_peak_mw
+    return np.array(extremes.max(axis=0).clip(0))
+
+
 def _by_area(spells: Weighted) -> Sums | None:
-    areas = _areas(spells.system)
-    if len(areas) == 1:
+    members = _members(spells.system)
+    if members.shape[1] == 1:
         return None
-    member = np.equal.outer([areas.index(b.area) for b in spells.system.buses], range(len(areas)))
-    return _by_place(spells, spells.losses.shed_mw @ member.astype(float), days=True)
+    return _by_place(spells, spells.losses.shed_mw @ members, days=True)
 
 
 def _periods(spells: Weighted, length_h: float) -> Iterator[tuple[Ints, Ints, Floats | float]]:
@@ -190,6 +202,8 @@ class Table(NamedTuple):
     label: Callable[[System, int], str]
     every_key: Callable[[System, float], int] | None = None
     """For a table whose keys are listed even when they saw no loss: how many there are."""
+    most_mw: Callable[[System], Floats] | None = None
+    """For a table of places: the highest load of each."""
 
 
 BREAKDOWNS = {
@@ -197,9 +211,13 @@ BREAKDOWNS = {
         lambda spells: _by_place(spells, spells.losses.shed_mw),
         lambda system, key: system.buses[key].id,
         lambda system, _: len(system.buses),
+        _highest_load_mw,
     ),
     "area": Table(
-        _by_area, lambda system, key: _areas(system)[key], lambda system, _: len(_areas(system))
+        _by_area,
+        lambda system, key: _areas(system)[key],
+        lambda system, _: len(_areas(system)),
+        lambda system: _highest_load_mw(system) @ _members(system),
     ),
     "year": Table(
         _by_year,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import TypeAlias
 
 from attrs import evolve, frozen
@@ -51,7 +50,7 @@ class Estimate:
         mean, error = float(mean), math.sqrt(variance)
         if units < 2:
             return cls(mean, abs(mean), (0.0, None), unit)
-        half = _student(units - 1) * error
+        half = student(units - 1) * error
         return cls(mean, error, (max(0.0, mean - half), max(0.0, mean + half)), unit)
 
     @property
@@ -68,6 +67,9 @@ class Estimate:
         )
 
     def __str__(self) -> str:
+        if not self.value and self.ci95[1] != 0:
+            high = self.ci95[1]
+            return "not seen" + ("" if high is None else f", below {high:.2g} {self.unit}".rstrip())
         return " ± ".join(self.digits()[: 1 + (self.std_error > 0)]) + f" {self.unit}".rstrip()
 
     def digits(self, *others: float) -> list[str]:
@@ -90,18 +92,28 @@ def with_units(indices: Mapping[str, Estimate]) -> dict[str, Estimate]:
     return {name: evolve(e, unit=UNITS.get(name, e.unit)) for name, e in indices.items()}
 
 
+def capped(indices: Mapping[str, Estimate], hours: float) -> dict[str, Estimate]:
+    """Hold probabilities to 1, and hours to the horizon, which weighted means can pass."""
+    held = dict(indices)
+    for name, most in ("LOLP", 1.0), ("PPC", 1.0), ("LOLE", hours):
+        if (each := held.get(name)) and max(each.value, each.ci95[1] or 0) > most:
+            low, high = each.ci95
+            low = max(0.0, low - max(0.0, each.value - most))
+            limits = low, None if high is None else min(high, most)
+            held[name] = evolve(each, value=min(each.value, most), ci95=limits)
+    return held
+
+
 def completed(
     basic: Mapping[str, Estimate], hours: float, demand_mwh: float
 ) -> dict[str, Estimate]:
     """Add the indices that follow from the `basic` ones, and put all in their usual order."""
+    basic = capped(basic, hours)
     indices = dict(basic)
     for name, divisor in ("LOLP", hours), ("EDNS", hours), ("NEUE", demand_mwh / 1e6):
         if BASIS[name] in basic and divisor > 0:
             indices[name] = basic[BASIS[name]].scaled(1 / divisor)
-    for name, most in ("LOLP", 1.0), ("PPC", 1.0), ("LOLE", hours):
-        if name in indices and (high := indices[name].ci95[1]) is not None:
-            low, most = indices[name].ci95[0], max(most, indices[name].value)
-            indices[name] = evolve(indices[name], ci95=(low, min(high, most)))
+    indices = capped(indices, hours)
     if "LOLD" not in basic and "LOLE" in basic and "LOLF" in basic and basic["LOLF"].value > 0:
         (short, long), (few, many) = basic["LOLE"].ci95, basic["LOLF"].ci95
         bounds = short / many if many else 0.0, long / few if few and long is not None else None
@@ -109,8 +121,7 @@ def completed(
     return with_units({name: indices[name] for name in {**UNITS, **indices} if name in indices})
 
 
-@lru_cache(maxsize=8)
-def _student(freedom: int) -> float:
+def student(freedom: int) -> float:
     """Return the 97.5% point of Student's t (Abramowitz and Stegun 26.7.5, good to 0.1%)."""
     if freedom <= 3:
         return (12.7062, 4.3027, 3.1824)[freedom - 1]

@@ -11,6 +11,9 @@ from relsim_framework._results.outcomes import Losses, failed_share
 from relsim_framework._results.tally import Sums, Tally
 from relsim_framework._system.system import System
 
+LARGEST_SHED = "_shed MW"
+"""The name, among a tally's peaks, of the deepest curtailment in any spell."""
+
 
 def test_functions(losses: Losses, system: System) -> dict[str, Floats]:
     """Return what each spell adds to each basic index of its sample."""
@@ -53,6 +56,8 @@ def record(
         if weight is not None and losses.weight is None:
             counts[f"_nominal {index}"] = float(table[row] ** 2 @ (1 / factor[firsts].clip(1e-300)))
         peaks[index] = float(sizes[row].max(initial=0))
+    lasting = added["LOLE"] > 0
+    peaks[LARGEST_SHED] = float((added["EENS"][lasting] / added["LOLE"][lasting]).max(initial=0))
     if losses.failures:
         failed = failed_share(losses)
         counts |= {

@@ -1,15 +1,20 @@
 """The distribution of a path's unserved energy: value at risk, and the mean beyond it."""
 
 import numpy as np
+from attrs import evolve
 
 from relsim_framework._results.estimates import Breakdown, Estimate
+from relsim_framework._results.intervals import gamma_estimate
 from relsim_framework._results.tally import Sums
 
 _LEVELS = 0.5, 0.9, 0.95, 0.99, 0.999
 
 
-def quantiles(histogram: Sums, samples: int) -> Breakdown:
-    """Return `VaR` and `CVaR` at each level that has at least ten samples beyond it."""
+def quantiles(histogram: Sums, samples: int, extra_mwh: float | None) -> Breakdown:
+    """Return `VaR` and `CVaR` at each level that has at least ten samples beyond it.
+
+    `extra_mwh` is what one more sample might add to the mean.
+    """
     kept = histogram.total[0] > 0
     weight, energy = histogram.total[:, kept]
     squares = histogram.squares[0, kept]
@@ -30,8 +35,10 @@ def quantiles(histogram: Sums, samples: int) -> Breakdown:
         low, high = (float(value[bin_with(tail + side * spread)]) for side in (1, -1))
         excess = np.maximum(value - value[at], 0) / tail
         variance = max(squares @ excess**2 - (weight @ excess) ** 2, 0) / (samples - 1)
+        extra = None if extra_mwh is None else extra_mwh / tail
+        beyond_var = gamma_estimate(value[at] + weight @ excess, variance, samples, extra)
         table[str(level)] = {
             "VaR": Estimate(float(value[at]), (high - low) / 3.92, (low, high), "MWh"),
-            "CVaR": Estimate.sampled(value[at] + weight @ excess, variance, samples, "MWh"),
+            "CVaR": evolve(beyond_var, unit="MWh"),
         }
     return table

@@ -1,9 +1,8 @@
-"""What a run returns, and how it is stored, tabulated and shown in a notebook."""
+"""What a run returns, and how it is stored and tabulated."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ from relsim_framework._common.errors import InputError, suggest
 from relsim_framework._common.files import json_text, stored, write_csv, write_file
 from relsim_framework._results.breakdowns import BREAKDOWNS
 from relsim_framework._results.estimates import Breakdown, Estimate
+from relsim_framework._results.presenting import html_of
 
 FORMAT = 1
-_COLUMNS = "index", "value", "std_error", "ci95_low", "ci95_high", "unit"
+_COLUMNS = "index", "value", "std_error", "ci95_low", "ci95_high", "unit", "note"
 
 
 @frozen(kw_only=True, repr=False)
@@ -82,7 +82,7 @@ class Result:
         import pandas as pd
 
         heads, *rows = self._table(by)
-        frame = pd.DataFrame(rows, columns=heads).astype(dict.fromkeys(_COLUMNS[1:-1], float))
+        frame = pd.DataFrame(rows, columns=heads).astype(dict.fromkeys(_COLUMNS[1:-2], float))
         return frame.set_index(heads[: heads.index("value")])
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -145,36 +145,7 @@ class Result:
         return rows
 
     def _repr_html_(self) -> str:
-        def row(tag: str, cells: Iterable[str]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-        heads, *rows = index_table(self)
-        table = row("th", heads) + "".join(row("td", each) for each in rows)
-        notes = "".join(f"<p>{escape(line)}</p>" for line in closing_lines(self))
-        return f"<p><b>{escape(self.title)}</b></p><table>{table}</table>{notes}"
-
-
-def index_table(result: Result) -> list[list[str]]:
-    """Return the heads and rows that show the indices to the digits that their errors allow."""
-    rows = [["Index", "Value", "Std error", "95% interval" if result.samples else "Bounds", "Unit"]]
-    for name, estimate in result.indices.items():
-        low, high = estimate.ci95
-        value, error, start, end = estimate.digits(low, high or 0)
-        interval = "" if low == high else f"{start} to {'?' if high is None else end}"
-        rows.append([name, value, error if estimate.std_error else "", interval, estimate.unit])
-    return rows
-
-
-def closing_lines(result: Result) -> list[str]:
-    """Return the cost of a run, and its warnings."""
-    samples = f"{result.samples:,} samples, " if result.samples else ""
-    verdict = "" if result.converged else " Not converged."
-    cost = f"{samples}{result.evaluations:,} evaluations, {result.seconds:.2f} s"
-    return [
-        f"{cost}, seed {result.seed}.{verdict}",
-        *(f"Note: {each}" for each in result.notes),
-        *(f"Warning: {each}" for each in result.cautions),
-    ]
+        return html_of(self)
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -198,7 +169,10 @@ def _file_name(by: str | None) -> str:
 
 
 def _rows(indices: Mapping[str, Estimate], *labels: object) -> list[list[Any]]:
-    return [[*labels, name, e.value, e.std_error, *e.ci95, e.unit] for name, e in indices.items()]
+    return [
+        [*labels, name, e.value, e.std_error, *e.ci95, e.unit, e.note]
+        for name, e in indices.items()
+    ]
 
 
 def _record_table(records: Sequence[Mapping[str, Any]]) -> list[list[Any]]:

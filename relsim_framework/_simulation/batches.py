@@ -15,7 +15,7 @@ from relsim_framework._plugins.bases import Plan, Workers
 from relsim_framework._random.streams import Streams
 from relsim_framework._results.estimates import Estimate
 from relsim_framework._results.tally import Tally
-from relsim_framework._simulation.summary import converged, precision
+from relsim_framework._simulation.stopping import converged, precision
 from relsim_framework._study.problem import Problem
 
 _GIVE_UP = {"samples": 20_000_000, "evaluations": 200_000_000, "batches": 500}

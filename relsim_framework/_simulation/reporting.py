@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from relsim_framework._plugins.bases import Answer
-from relsim_framework._results.estimates import Breakdown, Estimate, completed, with_units
+from relsim_framework._results.estimates import Breakdown, Estimate, capped, completed, with_units
 from relsim_framework._results.result import Result
 from relsim_framework._simulation.batches import Progress
 from relsim_framework._simulation.failures import with_failures
@@ -98,7 +98,9 @@ def _breakdowns(
             for label in labels & done.get(name, {}).keys():
                 done[name][label] = {k: _noted(e, note) for k, e in done[name][label].items()}
     return {
-        name: {label: with_units(row) for label, row in table.items()}
+        name: {
+            label: with_units(capped(row, problem.horizon.hours)) for label, row in table.items()
+        }
         for name, table in done.items()
     }
 

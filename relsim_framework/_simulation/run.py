@@ -121,10 +121,12 @@ def _sample(
     except KeyboardInterrupt:
         if not state.batches:
             raise
-        answer = answer_of(problem, plan, state.tally)
+        answer = answer_of(problem, plan, state.tally, hurried=True)
         warnings = "The run was interrupted: this is the estimate so far.", *answer.warnings
         return result_of(problem, evolve(answer, warnings=warnings), state), True
-    return result_of(problem, answer_of(problem, plan, state.tally), state), False
+    with _interruptible():
+        answer = answer_of(problem, plan, state.tally)
+    return result_of(problem, answer, state), False
 
 
 def _prepared(study: Study) -> Problem:

@@ -1,4 +1,4 @@
-"""From a tally to estimates, and the judgement of whether they can be trusted yet."""
+"""All that a tally says: its estimates, with diagnostics and warnings on how far to trust them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,105 +7,58 @@ import numpy as np
 from attrs import evolve
 
 from relsim_framework._plugins.bases import Answer, Plan
-from relsim_framework._plugins.protocols import Chronological
-from relsim_framework._results.breakdowns import BREAKDOWNS
-from relsim_framework._results.estimates import BASIS, CROSS, Breakdown, Estimate
-from relsim_framework._results.quantiles import quantiles
+from relsim_framework._results.estimates import Estimate
 from relsim_framework._results.tally import Tally
+from relsim_framework._simulation import stopping
+from relsim_framework._simulation.estimation import breakdowns_of, indices_of
 from relsim_framework._study.problem import Problem
 
-_MIN_LOSS_SAMPLES = 100
-_MIN_UNITS = 20
-_MAX_CONTINGENCIES = 500
-_MAX_VARIANCE_SHARE = 0.2
-"""An error that rests this much on one sample is itself too uncertain to stop on."""
+_MAX_WEIGHT_SHARE = 0.05
 
 
-def indices_of(tally: Tally, known: Mapping[str, float]) -> dict[str, Estimate]:
-    """Return the tallied indices, with the `known` exact parts added, and LOLD."""
-    moments = {
-        index: (float(mean[0]) + known.get(index, 0), float(variance[0]))
-        for index, (mean, variance) in tally.moments("system").items()
-        if not known or index in known or index == CROSS
-    }
-    cross = moments.pop(CROSS, None)
-    if cross and "LOLF" in moments and moments["LOLF"][0] > 0:
-        (hours, hours_variance), (events, events_variance) = moments["LOLE"], moments["LOLF"]
-        ratio, covariance = hours / events, (cross[1] - hours_variance - events_variance) / 2
-        variance = hours_variance - 2 * ratio * covariance + ratio**2 * events_variance
-        moments["LOLD"] = ratio, max(variance, 0) / events**2
-    return {index: Estimate.sampled(*each, tally.units) for index, each in moments.items()}
+def answer_of(problem: Problem, plan: Plan, tally: Tally, *, hurried: bool = False) -> Answer:
+    """Return all that the tally says, with the plan's own review.
 
-
-def precision(tally: Tally, known: Mapping[str, float], index: str) -> Estimate | None:
-    """Return the estimate whose relative error is that of `index`."""
-    indices = indices_of(tally, known)
-    return indices.get(index) or indices.get(BASIS.get(index, index))
-
-
-def why_not_converged(plan: Plan, tally: Tally, index: str) -> str | None:
-    """Say why the standard error of `index` cannot be trusted yet, if it cannot."""
-    basis = BASIS.get(index, index)
-    if tally.hits(index) < _MIN_LOSS_SAMPLES:
-        return f"only {tally.hits(index)} samples added to it"
-    if tally.samples < plan.min_samples:
-        return f"this method needs at least {plan.min_samples:,} samples"
-    if tally.units < _MIN_UNITS:
-        return f"it rests on only {tally.units} independent batches"
-    share = tally.peaks[basis] ** 2 / (tally.counts[f"_squares {basis}"] or np.inf)
-    if tally.units == tally.samples and share > _MAX_VARIANCE_SHARE:
-        return f"one sample makes {share:.0%} of its variance"
-    return None
-
-
-def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
-    """Whether the target is met, by an error that can be trusted."""
-    stop = problem.study.stop
-    estimate = precision(tally, plan.known(), stop.index)
-    met = estimate and estimate.cov <= stop.cov and not why_not_converged(plan, tally, stop.index)
-    settled = tally.samples >= plan.min_samples and plan.settled(problem, tally)
-    return bool(met or settled) or _certain(problem, tally)
-
-
-def _certain(problem: Problem, tally: Tally) -> bool:
-    """Whether nothing is random, so that all samples are the same."""
-    timeline, paths = problem.system.timeline, Chronological in problem.study.sampler.provides
-    alike = timeline.years == 1 and (paths or timeline.steps == 1) and not problem.processes
-    return alike and tally.units > 1 and "_weighted" not in tally.counts
-
-
-def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
-    """Return all that the tally says, with the plan's own review."""
-    stop, indices = problem.study.stop, indices_of(tally, plan.known())
-    estimate, done = precision(tally, plan.known(), stop.index), converged(problem, plan, tally)
+    A `hurried` answer evaluates nothing more, and so has not converged.
+    """
+    stop, known = problem.study.stop, plan.known()
+    exact, settled = stopping.is_deterministic(problem, tally), plan.settled(problem, tally)
+    unseen_mwh = 0.0 if hurried or exact else stopping.unseen_energy(problem, plan, tally)
+    indices = indices_of(tally, known, unseen_mwh)
+    tallied = {} if known else breakdowns_of(problem, tally, unseen_mwh)  # or they show a part
+    done = not hurried and stopping.converged(problem, plan, tally)
+    estimate = indices.get(stop.index) or indices.get(stop.basis)
     diagnostics: dict[str, Any] = {"hits": tally.hits("LOLE")}
-    warnings, settled = [], plan.settled(problem, tally)
-    if _certain(problem, tally):
+    warnings = []
+    if exact:
+        indices = _exact(indices)
+        tallied = {by: {k: _exact(row) for k, row in rows.items()} for by, rows in tallied.items()}
         warnings.append(
             "Nothing in this study is random, so these are the indices of its one history. For "
             "components to fail, give them outage data or a [[model]]."
         )
-    elif not tally.hits("LOLE") and not plan.known():
+    elif not tally.hits("LOLE") and not known:
         indices, warning = _no_loss(problem, tally, indices)
         warnings.append(warning)
-    elif not settled and (reason := why_not_converged(plan, tally, stop.index)):
+    elif not settled and (reason := stopping.why_not_converged(problem, plan, tally)):
         warnings.append(f"The error of {stop.index} is unreliable: {reason}. Sample for longer.")
-    elif estimate and stop.cov and not done:
+    elif estimate and stop.cov and estimate.cov > stop.cov and not done:
         warnings.append(
             f"The run stopped at {estimate.cov:.2%} on {stop.index}, short of {stop.cov:.2%}."
         )
+    if unseen_mwh > 0.7 * indices["EENS"].std_error:
+        diagnostics["unseen_energy_mwh"] = unseen_mwh
+        warnings.append(
+            f"Outages that shed more than any sample did would add at least {unseen_mwh:.2g} MWh "
+            "to EENS. Its error allows for that; a longer run, or --strategy auto, would find them."
+        )
     if "_weighted" in tally.counts and tally.hits(stop.index):
-        basis = stop.basis
-        total, squares = tally.counts[f"_sum {basis}"], tally.counts[f"_squares {basis}"]
-        size, share = total**2 / (squares or np.inf), tally.peaks[basis] / total
-        diagnostics |= {"effective_sample_size": size, "largest_weight_share": share}
-        variance, own = tally.crude_variance(basis), indices.get(basis)
-        if variance is not None and own and own.std_error and not plan.known():
-            diagnostics["crude_samples"] = variance / own.std_error**2
-        if not settled and (size < _MIN_LOSS_SAMPLES / 2 or share > 0.05):
+        diagnostics |= _weight_diagnostics(tally, stop.basis, None if known else indices)
+        size, share = diagnostics["effective_sample_size"], diagnostics["largest_weight_share"]
+        if not settled and (size < stopping.MIN_LOSS_SAMPLES / 2 or share > _MAX_WEIGHT_SHARE):
             warnings.append(
                 f"The weights are degenerate: {size:.0f} effective samples, one of which makes "
-                f"{share:.0%} of {basis}. It may be far too low. Tilt less, or sample more."
+                f"{share:.0%} of {stop.basis}. It may be far too low. Tilt less, or sample more."
             )
     if earlier := tally.counts.get("_earlier samples"):
         warnings.append(
@@ -113,7 +66,6 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
             "evaluated them differently. They are kept; run afresh to do without them."
         )
     review = plan.review(problem, tally)
-    tallied = {} if plan.known() else _breakdowns(problem, tally)  # or they would show a part
     return Answer(
         indices={**indices, **review.indices},
         breakdowns={**tallied, **review.breakdowns},
@@ -121,6 +73,24 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally) -> Answer:
         warnings=(*warnings, *review.warnings),
         converged=done and review.converged,
     )
+
+
+def _exact(row: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    return {index: Estimate.exact(estimate.value) for index, estimate in row.items()}
+
+
+def _weight_diagnostics(
+    tally: Tally, index: str, indices: Mapping[str, Estimate] | None
+) -> dict[str, float]:
+    total, squares = tally.counts[f"_sum {index}"], tally.counts[f"_squares {index}"]
+    found = {
+        "effective_sample_size": total**2 / (squares or np.inf),
+        "largest_weight_share": tally.peaks[index] / total,
+    }
+    variance, own = tally.crude_variance(index), (indices or {}).get(index)
+    if variance is not None and own and own.std_error:
+        found["crude_samples"] = variance / own.std_error**2
+    return found
 
 
 def _no_loss(
@@ -133,29 +103,4 @@ def _no_loss(
         most = {"PPC": chance, "LOLE": chance * problem.horizon.hours}
         warning += f" With 95% confidence, the probability of one is below {chance:.2g}."
     bounded = {name: evolve(e, ci95=(0.0, most.get(name))) for name, e in indices.items()}
-    return bounded, warning + " A rare-event strategy, or more samples, may find losses."
-
-
-def _breakdowns(problem: Problem, tally: Tally) -> dict[str, Breakdown]:
-    tables: dict[str, Breakdown] = {}
-    for name in (name for name in BREAKDOWNS if name in tally.sums):
-        sums, table = tally.sums[name], BREAKDOWNS[name]
-        if name == "quantile":
-            if tally.units == tally.samples:
-                tables[name] = quantiles(sums, tally.samples)
-            continue
-        if table.every_key:
-            keys = np.arange(table.every_key(problem.system, problem.horizon.hours))
-            zeros = np.zeros((len(sums.indices), len(keys)))
-            sums += evolve(sums, keys=keys, total=zeros, squares=zeros)
-        moments = evolve(tally, sums={name: sums}).moments(name)
-        rows = np.arange(len(sums.keys))
-        if name == "contingency":
-            rows = np.argsort(-moments["EENS"][0], kind="stable")[:_MAX_CONTINGENCIES]
-        tables[name] = {
-            table.label(problem.system, int(sums.keys[row])): {
-                i: Estimate.sampled(m[row], v[row], tally.units) for i, (m, v) in moments.items()
-            }
-            for row in rows
-        }
-    return tables
+    return bounded, warning + " --strategy auto, or more samples, may find losses."

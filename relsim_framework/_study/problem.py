@@ -42,6 +42,11 @@ class Problem:
         self.system = _with_shunts(study.system) if study.evaluator.shunts_as_load else study.system
         self.counts: Counter[str] = Counter()
         """Evaluations and solver failures since the run loop last collected them."""
+        self.variants: tuple[Study, ...] = ()
+        """Other studies with the same columns, on which a caller will evaluate the same samples.
+        A strategy may aim at their losses too."""
+        self.whole_samples = False
+        """Whether a caller needs samples that cover the whole horizon, and not parts of it."""
         self._paces = {States: Pace(), Paths: Pace()}
         self._unbroken_failures: float = 0
         """Solver failures so far, or minus infinity once any state has been solved."""
