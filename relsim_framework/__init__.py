@@ -1,7 +1,7 @@
 """Power-system reliability simulation. `run` runs a study; the rest is for plugins and systems."""
 
 from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
-from relsim_framework._common.clock import time_limit
+from relsim_framework._common.clock import check_time, seconds_left, time_limit
 from relsim_framework._common.errors import (
     InputError,
     OutOfTime,
@@ -124,6 +124,7 @@ __all__ = [
     "System",
     "Tally",
     "Workers",
+    "check_time",
     "hookimpl",
     "listing",
     "load_study",
@@ -133,6 +134,7 @@ __all__ = [
     "ranges",
     "read_text",
     "run",
+    "seconds_left",
     "stream_key",
     "suggest",
     "time_limit",

@@ -1,22 +1,12 @@
-"""Do the error bars hold? `python -m tests.calibration [WORD]... [--seeds N] [--workers N]`.
+"""The named studies of the calibration, with answers that were computed apart from relsim."""
 
-Each strategy runs with its default options, stopping rule included, on studies whose answers are
-known. A row passes if the 95% interval covers the truth in 91% of the runs, and their mean is
-within three standard errors of it. One that fails gets 1,000 fresh seeds, and must reach 93%.
-"""
-
-import argparse
-import os
-import sys
-import time
 from functools import cache, partial
 from typing import NamedTuple
 
-import numpy as np
 from attrs import evolve
-from loky import get_reusable_executor
 
-from relsim_framework import load_study, run
+from relsim_framework import load_study
+from tests.calibration.trials import Row, Trial
 from tests.wind_quadrature import band_indices, three_node_band
 
 
@@ -101,7 +91,7 @@ RBTS_DAY = Case(
 )
 
 TILTED = {"name": "importance", "factor": {"2": 100, "3": 100}}
-ROWS = [
+STUDIES = [
     ("crude", "sequential", RBTS),
     ("crude", "snapshot", RBTS_PEAK),
     (TILTED, "sequential", FOUR_BUS),
@@ -120,60 +110,27 @@ ROWS = [
 ]
 
 
-def label(number):
-    strategy, sampler, case = ROWS[number]
-    name = strategy["name"] if isinstance(strategy, dict) else strategy
-    return f"`{name}` | `{sampler}` | {case.title}"
-
-
 @cache
 def study(number):
-    strategy, sampler, case = ROWS[number]
+    strategy, sampler, case = STUDIES[number]
     chosen = {"strategy": strategy, "sampler": sampler, "evaluator": case.evaluator}
     return load_study(case.source, settings=case.settings | {"output.by": []}, **chosen)
 
 
-def one_run(number, seed):
-    result = run(evolve(study(number), seed=seed))
-    return [(result[index].value, *result[index].ci95) for index in ROWS[number][2].truth]
+def trial(number, seed, cov):
+    truth = STUDIES[number][2].truth
+    chosen = evolve(study(number), seed=seed)
+    chosen = evolve(chosen, stop=evolve(chosen.stop, cov=cov or chosen.stop.cov))
+    values, doubts = ({index: pair[n] for index, pair in truth.items()} for n in (0, 1))
+    return Trial(chosen, values, uncertainty=doubts)
 
 
-def judge(pool, number, seeds, least):
-    """Print a line for each index of a row. Return whether they all pass."""
-    found = np.array(list(pool.map(partial(one_run, number), seeds, chunksize=5)), float)
-    passed = []
-    for column, (index, (truth, uncertainty)) in enumerate(ROWS[number][2].truth.items()):
-        value, low, high = found[:, column].T
-        covered = np.mean((low <= truth) & (truth <= high))
-        off = (value.mean() - truth) / np.hypot(value.std(ddof=1) / len(seeds) ** 0.5, uncertainty)
-        passed.append(covered >= least and abs(off) <= 3)
-        cells = (
-            f"{index} | {len(seeds)} | {covered:.1%} | {value.mean() / truth - 1:+.2%} | {off:+.1f}"
-        )
-        print(f"| {label(number)} | {cells} |{'' if passed[-1] else ' FAILS'}", flush=True)
-    return all(passed)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="run only the rows that have all these words")
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
-    given = parser.parse_args()
-    pool, failures = get_reusable_executor(given.workers, env={"OPENBLAS_NUM_THREADS": "1"}), 0
-    print("| Strategy | Sampler | Study | Index | Runs | Covered | Bias | In standard errors |")
-    print("| --- " * 8 + "|")
-    for number in range(len(ROWS)):
-        if all(word in label(number) for word in given.words):
-            began, fresh = time.perf_counter(), range(given.seeds, 6 * given.seeds)
-            failures += not (
-                judge(pool, number, range(given.seeds), 0.91) or judge(pool, number, fresh, 0.93)
-            )
-            print(f"{time.perf_counter() - began:.0f} s", file=sys.stderr)
-    sys.exit(bool(failures))
-
-
-if __name__ == "__main__":
-    from tests import calibration  # so that workers can import what they are sent
-
-    calibration.main()
+ROWS = [
+    Row(
+        f"`{strategy['name'] if isinstance(strategy, dict) else strategy}` | `{sampler}` | "
+        + case.title,
+        partial(trial, number),
+        runs=200,
+    )
+    for number, (strategy, sampler, case) in enumerate(STUDIES)
+]
