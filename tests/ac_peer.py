@@ -83,6 +83,7 @@ def breach(system, values, v, dropped, shunt, link_mw):
     """Return the most, in MW, Mvar, MVA or % of voltage, by which an operating point is wrong.
 
     `dropped` and `shunt` are the shares of each load that is off and of each shunt that is on.
+    `link_mw` is what each link is sent forward, and then what each is sent backward.
     """
     case, live = case_of(system, values), v != 0
     bus, gen = case["bus"], case["gen"][case["gen"][:, 7] > 0]
@@ -90,10 +91,13 @@ def breach(system, values, v, dropped, shunt, link_mw):
     output, flows = powers(case, v)
     output += (bus[:, 2] + 1j * bus[:, 3]) * (1 - dropped)
     excess = [np.abs(flows).max(axis=0) - case["branch"][:, 5]]
-    for link, value, mw in zip(system.links, values[system.columns.links], link_mw, strict=True):
-        output[system.bus_index[link.from_bus]] += mw
-        output[system.bus_index[link.to_bus]] -= mw
-        excess.append([mw - value * link.forward_mw, -mw - value * link.backward_mw])
+    sent = np.reshape(link_mw, (2, -1))
+    for link, value, out, back in zip(
+        system.links, values[system.columns.links], *sent, strict=True
+    ):
+        output[system.bus_index[link.from_bus]] += out - link.efficiency * back
+        output[system.bus_index[link.to_bus]] += back - link.efficiency * out
+        excess.append([out - value * link.forward_mw, back - value * link.backward_mw, -out, -back])
     q_max, q_min, p_max = (
         live * np.bincount(gen[:, 0].astype(int), gen[:, k], len(bus)) for k in (3, 4, 8)
     )

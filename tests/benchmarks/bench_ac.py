@@ -86,6 +86,6 @@ def measure():
         return len(every.evaluate(States.of(values)).shed_mw)
 
     every = AcOpf(screens=False).build(rts)
-    yield Row("ac-opf, RTS-79 states, each solved", rate(solving), "PYPOWER", theirs, 30)
+    yield Row("ac-opf, RTS-79 states, each solved", rate(solving), "PYPOWER", theirs, 60)
     screened = rate(lambda: len(AcOpf().build(rts).evaluate(states).shed_mw))
     yield Row("ac-opf, 5,000 RTS-79 peak snapshots from cold", screened, "PYPOWER", theirs, 200)

@@ -21,6 +21,7 @@ from relsim_framework.restarting import Carrying
 
 __all__ = ["AcOpf", "AcPf", "power_flow"]
 
+_PROPORTIONAL = 'evaluator.sharing = "proportional"'
 _BRANCH_LIMIT = "Whether a rating limits the current (it is then the MVA at 1 pu) or the MVA."
 
 
@@ -60,6 +61,10 @@ class AcPf(EvaluatorPlugin):
 
         return PowerFlow(system, **asdict(self))
 
+    def order_free_setting(self) -> str | None:
+        """Name the sharing rule that does not go by bus order."""
+        return _PROPORTIONAL if self.sharing == "priority" else None
+
 
 @frozen(kw_only=True)
 class AcOpf(EvaluatorPlugin):
@@ -76,12 +81,19 @@ class AcOpf(EvaluatorPlugin):
         "margin", "The severity of a state that sheds nothing: its margins, or Ipopt's iterations."
     )
     screens: bool = option(True, "Whether to skip the solver where a feasible power flow is found.")
+    solver: Literal["auto", "ipopt"] = option(
+        "auto", "A compiled interior-point method, with Ipopt where that fails; or Ipopt alone."
+    )
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
         from relsim_ac._opf.opf import OptimalPowerFlow
 
         return OptimalPowerFlow(system, **asdict(self))
+
+    def order_free_setting(self) -> str | None:
+        """Name the sharing rule that does not go by bus order."""
+        return _PROPORTIONAL if self.sharing == "priority" else None
 
 
 def power_flow(

@@ -107,7 +107,8 @@ def meshed(rng, *, awkward=False):
         )
         for i, (a, b) in enumerate(pairs)
     ]
-    links = [Link(id="K", from_bus=0, to_bus=count - 1, forward_mw=30, backward_mw=10)] * awkward
+    limits = {"forward_mw": 30, "backward_mw": 10, "efficiency": rng.choice([1, 0.9])}
+    links = [Link(id="K", from_bus=0, to_bus=count - 1, **limits)] * awkward
     return System(buses=buses, generators=units, branches=branches, links=links)
 
 

@@ -1,5 +1,6 @@
 """`ac-opf`: its optimum, its screen, its retries and its stress."""
 
+import signal
 import subprocess
 import sys
 
@@ -9,11 +10,11 @@ from attrs import evolve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from relsim_ac import AcOpf
-from relsim_ac._opf import opf, solver
+from relsim_ac._opf import interior_point, ipopt, opf
 from relsim_ac._opf.conditions import Conditions, summarise
 
 from plugins.ac.tests.ac_grids import case, feeder, linked, meshed, star, state, upsets
-from relsim_framework import Branch, Bus, Generator, Link, States
+from relsim_framework import Branch, Bus, Generator, Link, RunError, States, run
 from tests import ac_peer
 
 
@@ -27,15 +28,15 @@ def scaled(system, factors):
     return States.of(values)
 
 
-def check_solutions(system, states):
-    """Check Ipopt's operating points, and the screen's, with PYPOWER's equations."""
-    evaluator, totals = AcOpf().build(system), []
+def check_solutions(system, states, **options):
+    """Check the solver's operating points, and the screen's, with PYPOWER's equations."""
+    evaluator, totals = AcOpf(**options).build(system), []
     for values, row in zip(states.values, summarise(evaluator.network, states), strict=True):
         given = Conditions.of(evaluator.network, row)
         found = evaluator.solver.solve(given)
         x, shed = found.x, found.shed(given).sum() * system.base_mva
         point = found.live * x.v * np.exp(1j * x.angle), np.where(found.live, x.dropped, 1), x.shunt
-        assert not found.failed
+        assert found.cause in ("", "Ipopt: locally infeasible")
         assert ac_peer.breach(system, values, *point, x.link * system.base_mva) < 1e-5
         assert shed < 1e-3 or not evaluator.screen.clears(
             Conditions.of(evaluator.network, row[None])
@@ -67,7 +68,21 @@ def test_the_least_shedding_is_pypowers(name, out):
 def test_solutions_balance_and_keep_their_limits_on_random_grids(seed):
     rng = np.random.default_rng(seed)
     system = meshed(rng, awkward=True)
-    check_solutions(system, upsets(system, rng, 8))
+    states = upsets(system, rng, 8)
+    compiled, by_ipopt = (check_solutions(system, states, solver=s) for s in ("auto", "ipopt"))
+    assert compiled == pytest.approx(by_ipopt, rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("limit", ["mva", "current"])
+@pytest.mark.parametrize("sharing", ["priority", "proportional"])
+def test_the_compiled_method_needs_no_help_and_agrees_with_ipopt_at_every_bus(limit, sharing):
+    system, options = case("rts79", rating_scale=0.7), {"branch_limit": limit, "sharing": sharing}
+    states = ac_peer.snapshots(system, 25, np.random.default_rng(4), 3)
+    compiled = AcOpf(screens=False, **options).build(system)
+    found, theirs = compiled.evaluate(states), AcOpf(solver="ipopt", **options).build(system)
+    assert "ipopt" not in vars(compiled.solver)
+    assert found.loss.sum() > 10
+    assert found.shed_mw == pytest.approx(theirs.evaluate(states).shed_mw, abs=0.02)
 
 
 def test_solutions_balance_and_keep_their_limits_on_the_rts():
@@ -96,7 +111,7 @@ def test_what_the_screen_clears_has_an_operating_point(seed):
             buses = evaluator.screen.grid.buses
             live = buses["island"] == 0
             assert (system.p_peak_mw[~live] <= 0).all()
-            point = live * buses["v"], 1.0 - live, np.ones(len(live)), [0]
+            point = live * buses["v"], 1.0 - live, np.ones(len(live)), [0, 0]
             assert ac_peer.breach(system, values, *point) < 1e-5
 
 
@@ -156,7 +171,7 @@ def test_the_reactor_of_the_rts_must_be_switched_off_when_its_cable_is_out():
     assert 30 < evaluated(system, L10=0).total_mw[0] < 50
     fixed = evaluated(system, {"switch_shunts": False}, L10=0)
     assert fixed.total_mw == pytest.approx(2850)
-    assert not fixed.failed[0]
+    assert (fixed.failed[0], fixed.cause) == (True, "Ipopt: locally infeasible")
 
 
 @pytest.mark.parametrize(
@@ -174,17 +189,22 @@ def test_only_the_island_that_has_no_solution_is_de_energised(links):
     )
     outcome = evaluated(system)
     assert outcome.shed_mw[0] == pytest.approx([0, 450 - 900 * np.sqrt(0.19), 0, 7], abs=1e-4)
-    assert not outcome.failed[0]
+    assert outcome.failed[0]
 
 
 def test_a_solver_failure_is_retried_and_then_counted_as_a_loss(monkeypatch):
     hopeless = ({"max_iter": 1}, 0.0)
-    monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, solver._ATTEMPTS[1]))
+    monkeypatch.setattr(interior_point, "minimise", lambda *_: 0)
+    monkeypatch.setattr(ipopt, "_ATTEMPTS", (hopeless, ipopt._ATTEMPTS[1]))
     retried = evaluated(star(capacity_mw=70))
     assert (retried.total_mw[0], retried.failed[0]) == (pytest.approx(30, abs=2e-3), False)
-    monkeypatch.setattr(solver, "_ATTEMPTS", (hopeless, hopeless))
+    monkeypatch.setattr(ipopt, "_ATTEMPTS", (hopeless, hopeless))
     lost = evaluated(star(capacity_mw=70))
     assert (lost.total_mw[0], lost.failed[0]) == (100, True)
+    assert lost.cause == "Ipopt: maximum iterations exceeded"
+    system = star(capacity_mw=70)
+    with pytest.raises(RunError, match=r"first 10 states .*maximum iterations exceeded"):
+        AcOpf().build(system).evaluate(scaled(system, np.linspace(1, 2, 10)))
 
 
 def test_stress_rises_with_the_load_and_with_the_loss_of_a_connection():
@@ -216,9 +236,40 @@ def test_an_empty_batch_and_a_single_bus():
 
 def test_ipopt_prints_nothing_and_reads_no_options_file(tmp_path):
     (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 0\n")
-    options = "--set system.load_scale=2 --set stop.max_samples=5 --json"
+    options = (
+        "--set system.load_scale=2 --set stop.max_samples=5 --set evaluator.solver=ipopt --json"
+    )
     command = [sys.executable, "-m", "relsim_framework", "run", "ieee30", *options.split()]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert printed.stdout.startswith("{")
     assert printed.stdout.rstrip().endswith("}")
     assert "solver failed" not in printed.stdout
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+@pytest.mark.parametrize("solver", ["auto", "ipopt"])
+def test_ctrl_c_is_passed_on_and_never_taken_for_a_solver_failure(solver, capfd):
+    system = case("rts79", load_scale=1.8)
+    evaluator, rng = AcOpf(solver=solver).build(system), np.random.default_rng(0)
+    evaluator.evaluate(state(system))
+    usual = signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        for delay in np.linspace(0.02, 0.03, 6):
+            states = scaled(system, rng.uniform(0.9, 1, 1000))
+            signal.setitimer(signal.ITIMER_REAL, delay)
+            with pytest.raises(KeyboardInterrupt):
+                evaluator.evaluate(states)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, usual)
+    assert not any(solved.cause for solved in evaluator._memory.values())
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_run_that_rests_on_infeasible_states_says_so_and_is_not_converged():
+    settings = {"system.load": "peak", "system.load_scale": 0.7, "evaluator.switch_shunts": False}
+    choices = {"evaluator": "ac-opf", "sampler": "snapshot", "seed": 1, "cov": 0.5}
+    result = run("rts79", settings=settings | {"stop.max_samples": 5000}, **choices)
+    assert result.diagnostics["solver_failure_share"]["EENS"] > 0.9
+    assert "Ipopt: locally infeasible" in str(result.warnings)
+    assert not result.converged

@@ -226,6 +226,9 @@ class TestLastFeasible:
 
 def test_the_command_line_counts_states_that_have_no_solution(relsim):
     options = "--evaluator ac-pf --sampler snapshot --set stop.max_samples=200 --seed 1 --json"
-    result = relsim("run", "ieee30", "--set", "system.load_scale=9", *options.split()).json
-    assert result["indices"]["LOLP"]["value"] == 1
-    assert any("solver failed" in warning for warning in result["warnings"])
+    result = relsim("run", "ieee30", "--set", "system.load_scale=4", *options.split()).json
+    assert 0 < result["diagnostics"]["solver_failures"] < 200
+    assert any("Newton-Raphson: no power flow solution" in each for each in result["warnings"])
+    hopeless = relsim("run", "ieee30", "--set", "system.load_scale=9", *options.split())
+    assert hopeless.status == 1
+    assert "Newton-Raphson: no power flow solution" in hopeless.err

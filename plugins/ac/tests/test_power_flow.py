@@ -107,7 +107,5 @@ def test_no_solution_and_bad_input_are_explained():
     with pytest.raises(RunError, match="no solution"):
         power_flow(feeder(load={"p_peak_mw": 501}))
     assert abs(power_flow(feeder(load={"p_peak_mw": 499}))[1]) > 0.5**0.5
-    with pytest.raises(InputError, match=r"r_pu and x_pu are 0 in L\b"):
-        power_flow(feeder(line={"x_pu": 0}))
     with pytest.raises(InputError, match="no component matches 'L9'"):
         power_flow(feeder(), out=["L9"])

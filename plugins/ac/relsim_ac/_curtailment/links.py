@@ -37,15 +37,15 @@ def send(buses: Records, links: Records) -> bool:
     sent = False
     for island, bus in enumerate(buses):
         while bus.island == island and bus.spare < -1e-7:
-            donor = _nearest_donor(buses, links, island)
+            donor = _best_donor(buses, links, island)
             if donor < 0:
                 sent |= _take_back(buses, links, island)
                 break
-            power = _along(buses, links, donor, island, 0.0)
-            power = min(power, buses[donor].spare, 1e-6 - bus.spare)
+            gain, power = buses[donor].gain, _along(buses, links, donor, island, 0.0)
+            power = min(power, buses[donor].spare, (1e-6 - bus.spare) / gain)
             _along(buses, links, donor, island, power)
             buses[donor].spare -= power
-            bus.spare += power
+            bus.spare += power * gain
             sent = True
     return sent
 
@@ -62,48 +62,57 @@ def _take_back(buses: Records, links: Records, island: int) -> bool:
             power = min(abs(link.flow), -buses[island].spare)
             link.flow -= math.copysign(power, link.flow)
             buses[giver].spare += power
-            buses[taker].spare -= power
+            buses[taker].spare -= power * link.efficiency
             exports = True
     return exports
 
 
 @inner
-def _nearest_donor(buses: Records, links: Records, island: int) -> int:
-    """Search back from `island` over links with room, marking the way; -1 if none has spare."""
+def _best_donor(buses: Records, links: Records, island: int) -> int:
+    """Search back from `island` along the least lossy ways, and mark them; -1 if none has spare."""
     for bus in buses:
         bus.via = -1
-    buses[island].via = len(links)
-    spreading = True
-    while spreading:
-        spreading = False
+    buses[island].via, buses[island].gain = len(links), 1.0
+    while True:
+        best, via, nearest = 0.0, -1, -1
         for index, link in enumerate(links):
             origin, end = buses[link.origin].island, buses[link.end].island
             if min(origin, end) >= 0 and (buses[origin].via < 0) != (buses[end].via < 0):
                 forward = buses[origin].via < 0
-                giver: int = origin if forward else end
-                if _room(links, index, forward) > 1e-9:
-                    buses[giver].via, spreading = index, True
-                    if buses[giver].spare > 1e-9:
-                        return giver
-    return -1
+                room, gain = _hop(links, index, forward)
+                gain *= buses[end if forward else origin].gain
+                if room > 1e-9 and gain > best:
+                    best, via, nearest = gain, index, origin if forward else end
+        if nearest < 0:
+            return -1
+        buses[nearest].via, buses[nearest].gain = via, best
+        if buses[nearest].spare > 1e-9:
+            return nearest
 
 
 @inner
 def _along(buses: Records, links: Records, donor: int, island: int, power: float) -> float:
-    """Send `power` along the marked way, and return the least room that is left on it."""
-    room = math.inf
+    """Send `power` from `donor` along the marked way. Return the most that it could have sent."""
+    most, arriving = math.inf, 1.0
     while donor != island:
         index = buses[donor].via
         link = links[index]
         forward = buses[link.origin].island == donor
-        link.flow += power if forward else -power
-        room = min(room, _room(links, index, forward))
+        room, gain = _hop(links, index, forward)
+        link.flow += (power if forward else -power) * arriving * max(gain, 1.0)
+        most, arriving = min(most, room / arriving), arriving * gain
         donor = buses[link.end if forward else link.origin].island
-    return room
+    return most
 
 
 @inner
-def _room(links: Records, index: int, forward: bool) -> float:
+def _hop(links: Records, index: int, forward: bool) -> tuple[float, float]:
+    """Return the power that an island can give up over a link, and the share that the other gains.
+
+    A flow the other way is undone first, which saves its losses.
+    """
     link = links[index]
-    room: float = link.forward - link.flow if forward else link.backward + link.flow
-    return room
+    flow = link.flow if forward else -link.flow
+    if flow < -2e-9 / link.efficiency and link.efficiency < 1:
+        return -flow * link.efficiency, 1 / link.efficiency
+    return (link.forward if forward else link.backward) - flow, link.efficiency

@@ -40,6 +40,7 @@ class PowerFlow:
             base_mva=system.base_mva,
             least_cut=2 * TOLERANCE_MW / system.base_mva,
         )
+        self._ratings_vary = any(branch.rating_profile for branch in system.branches)
         self.has_memory = curtailment == "last-feasible"
         usual = self.flows(intact(system)).voltage[0]
         self._grid.buses["usual"] = np.where(np.abs(usual) > 0.7, usual, self._grid.buses["idle"])
@@ -106,19 +107,27 @@ class PowerFlow:
             faults=np.empty(count, np.int8),
             voltage=np.empty((count * voltages, buses), complex),
         )
-        values = np.require(states.values, float, ["C", "W"])
+        values = np.require(self._rated(states), float, ["C", "W"])
         step: Ints = np.require(states.step, np.int64, ["C", "W"])
         evaluate_states(self._grid, self._rules, values, step, table, results)
         return results
 
+    def _rated(self, states: States) -> Floats:
+        """Return the states' values, with each branch's scaled by its rating's profile."""
+        if not self._ratings_vary:
+            return states.values
+        values = states.values.copy()
+        values[:, self._system.columns.branches] = self._network.branch_share(states)
+        return values
+
     def _last_feasible_curtailment(
         self, states: States, carry: Floats, otherwise: Floats
     ) -> Floats:
-        """Apply equation 17, where the last feasible state had the same equipment."""
+        """Apply equation 17, where the last feasible state had the same ratings."""
         feasible = States.of(carry[:, :-1], np.nan_to_num(carry[:, -1]).astype(np.int64))
         equipment = np.arange(self._system.columns.storages.start)
         equipment = np.delete(equipment, np.flatnonzero(self._grid.units["must_take"]))
-        same = (states.values[:, equipment] == feasible.values[:, equipment]).all(axis=1)
+        same = (self._rated(states) == self._rated(feasible))[:, equipment].all(axis=1)
         size = np.abs(self._nodal_mw(states) - self._nodal_mw(feasible))
         size[:, self._grid.buses["slack"]] = 0
         return np.where((same & (size.sum(axis=1) > TOLERANCE_MW))[:, None], size, otherwise)
@@ -144,4 +153,5 @@ def intact(system: System) -> States:
 def _outcome(results: FlowResults) -> Outcome:
     outcome = Outcome(results.shed_mw, tolerance_mw=TOLERANCE_MW)
     failed = (results.faults & UNSOLVED > 0) & outcome.loss
-    return evolve(outcome, failed=failed).graded(results.stress)
+    cause = "Newton-Raphson: no power flow solution" if failed.any() else ""
+    return evolve(outcome, failed=failed, cause=cause).graded(results.stress)

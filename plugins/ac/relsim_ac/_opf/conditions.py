@@ -1,5 +1,6 @@
 """What a state means to the optimal power flow, which sees buses and not units."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,14 @@ class Conditions(NamedTuple):
     q_max: Floats
     branch: Floats
     """The share of each branch's rating that is available."""
-    forward: Floats
-    backward: Floats
+    link: Floats
+    """The most that may be sent into each of `Network.arc_ends`."""
 
     @classmethod
     def of(cls, network: Network, rows: Floats) -> "Conditions":
         """Cut one row, or each of several, into its parts."""
-        widths = [len(network.load)] * 5 + [len(network.ends), len(network.link_ends)]
-        return cls(*np.split(rows, np.cumsum(widths), axis=-1))
+        widths = [0] + [len(network.load)] * 5 + [len(network.ends), len(network.arc_ends)]
+        return cls(*(rows[..., first:last] for first, last in pairwise(accumulate(widths))))
 
 
 def summarise(network: Network, states: States) -> Floats:
@@ -45,7 +46,7 @@ def summarise(network: Network, states: States) -> Floats:
         factor * network.load.imag,
         system.capacity_mw(states) @ at_buses / base,
         *reactive,
-        np.maximum(states.values[:, columns.branches], 0),
+        network.branch_share(states),
         links[..., 0],
         links[..., 1],
     )

@@ -37,7 +37,7 @@ class Margin:
     def _loading(self, states: States, voltage: Complexes) -> Floats:
         """Return the highest current into a branch's from end, as a share of its rating."""
         network = self._network
-        share = states.values[:, network.system.columns.branches]
+        share = network.branch_share(states)
         current = sum(network.admittance[:, 0, e] * voltage[:, network.ends[:, e]] for e in (0, 1))
         loading = np.abs(current) / (np.where(share > 0, share, np.inf) * network.rating)
         highest: Floats = loading.max(axis=1, initial=0)

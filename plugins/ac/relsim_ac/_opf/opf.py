@@ -23,7 +23,7 @@ _PAPER_ITERATIONS = 500
 class _Solved(NamedTuple):
     shed_mw: Floats
     iterations: int
-    failed: bool
+    cause: str
 
 
 class OptimalPowerFlow:
@@ -38,10 +38,12 @@ class OptimalPowerFlow:
         switch_shunts: bool,
         severity: str,
         screens: bool,
+        solver: str,
     ) -> None:
         self.network = Network.of(system)
         self._sharing, self._severity, self._screens = sharing, severity, screens
         self._current, self._switch = branch_limit == "current", switch_shunts
+        self._compiled = solver == "auto" and severity != "iterations"
         self._memory: dict[bytes, _Solved] = {}
 
     def evaluate(self, states: States) -> Outcome:
@@ -61,14 +63,12 @@ class OptimalPowerFlow:
 
     @cached_property
     def solver(self) -> "Solver":
-        """Ipopt, set up for this network."""
-        from relsim_ac._opf.program import Program
+        """The solvers, set up for this network."""
         from relsim_ac._opf.solver import Solver
 
         even = self._sharing == "proportional"
-        return Solver(
-            Program(self.network, proportional=even, current=self._current, switch=self._switch)
-        )
+        formulation = {"proportional": even, "current": self._current, "switch": self._switch}
+        return Solver(self.network, compiled=self._compiled, **formulation)
 
     @cached_property
     def screen(self) -> "Screen":
@@ -93,9 +93,12 @@ class OptimalPowerFlow:
             unproven = ~self.screen.clears(Conditions.of(self.network, rows))
         shed = np.zeros((len(rows), len(self.network.load)))
         iterations, failed = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+        causes: set[str] = set()
         for row in np.flatnonzero(unproven):
-            shed[row], iterations[row], failed[row] = self._solved(rows[row])
-        outcome = Outcome(shed[same], tolerance_mw=TOLERANCE_MW)
+            shed[row], iterations[row], cause = self._solved(rows[row])
+            if cause:
+                failed[row], causes = True, causes | set(cause.split("; "))
+        outcome = Outcome(shed[same], tolerance_mw=TOLERANCE_MW, cause="; ".join(sorted(causes)))
         return evolve(outcome, failed=failed[same] & outcome.loss), iterations[same]
 
     def _solved(self, row: Floats) -> _Solved:
@@ -106,7 +109,7 @@ class OptimalPowerFlow:
             given = Conditions.of(self.network, row)
             solution = self.solver.solve(given)
             shed = _without_residuals(solution.shed(given) * self.network.system.base_mva)
-            solved = _Solved(shed, solution.iterations, solution.failed)
+            solved = _Solved(shed, solution.iterations, solution.cause)
             if len(self._memory) * (1.2 * len(key) + 300) > _MEMORY_BYTES:
                 del self._memory[next(iter(self._memory))]
         self._memory[key] = solved

@@ -1,29 +1,15 @@
 """The least shedding as one nonlinear program. A state sets only its parameters and bounds."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
 from relsim_ac._opf.conditions import Conditions
+from relsim_ac._opf.solution import TIE_BREAK, Variables
 from relsim_ac._power_flow.network import Network
 from relsim_framework import Bools, Floats, Ints
-
-_TIE_BREAK = 1e-4
-"""The weight of the sharing rule, and so the most that it can add to the total, as a share."""
-
-
-class Variables(NamedTuple):
-    """The unknowns, their bounds or their values."""
-
-    v: Any
-    angle: Any
-    dropped: Any
-    """The share of each bus's load that is shed or, if it is negative, spilled."""
-    shunt: Any
-    """The share of each bus's shunt susceptance that is switched on."""
-    link: Any
 
 
 class Program:
@@ -39,12 +25,12 @@ class Program:
     def statement(self) -> dict[str, Any]:
         """Return the variables, parameters, objective and constraints."""
         network, buses = self.network, len(self.network.load)
-        sizes = [buses] * 4 + [len(network.link_ends)]
+        sizes = [buses] * 4 + [len(network.arc_ends)]
         x = Variables(*(ca.SX.sym("x", size) for size in sizes))
         p_load, q_load, closed = (ca.SX.sym("p", n) for n in (buses, buses, len(network.ends)))
 
-        link_out = network.at_buses(network.link_ends[:, 0])
-        link_out = link_out - network.at_buses(network.link_ends[:, 1])
+        senders, receivers = (network.at_buses(end) for end in network.arc_ends.T)
+        link_out = senders - receivers @ sparse.diags_array(network.arc_efficiency)
         p = p_load * (1 - x.dropped) + x.v**2 * network.shunt.real + _times(link_out, x.link)
         q = q_load * (1 - x.dropped) - x.v**2 * network.shunt.imag * x.shunt
         loading = []
@@ -56,7 +42,7 @@ class Program:
             loading.append(square[self._rated.tolist(), 0] / network.rating[self._rated] ** 2)
 
         rank = np.argsort(network.system.shedding_order) / buses
-        weight = 1 + _TIE_BREAK * (x.dropped / 2 if self._proportional else ca.DM(rank))
+        weight = 1 + TIE_BREAK * (x.dropped / 2 if self._proportional else ca.DM(rank))
         shed_mw = ca.fmax(p_load, 0) * x.dropped * network.system.base_mva
         return {
             "x": ca.vertcat(*x),
@@ -86,9 +72,7 @@ class Program:
         """
         network = self.network
         closed = (given.branch > 0) & live[network.ends[:, 0]]
-        linked = (
-            live[network.link_ends].any(axis=1) if alone else live[network.link_ends].all(axis=1)
-        )
+        linked = live[network.arc_ends].any(axis=1) if alone else live[network.arc_ends].all(axis=1)
         turns = live.copy()
         turns[np.unique(island, return_index=True)[1]] = False
         loaded = live & ((given.p_load != 0) | (given.q_load != 0))
@@ -98,14 +82,14 @@ class Program:
             np.where(turns, -np.inf, start.angle),
             np.zeros(len(live)),
             1.0 - switchable,
-            -given.backward * linked,
+            0 * given.link,
         )
         upper = Variables(
             np.where(live, network.v_max, 1),
             np.where(turns, np.inf, start.angle),
             1.0 * loaded,
             np.ones(len(live)),
-            given.forward * linked,
+            given.link * linked,
         )
         free, limit = np.where(live, 0, np.inf), np.where(closed, given.branch**2, 1)[self._rated]
         unlimited = np.full(2 * len(limit), -np.inf)

@@ -57,9 +57,6 @@ def flow(grid: Grid, island: int, rules: Rules, restart: bool) -> bool:
 @inner
 def _iterate(grid: Grid, island: int, proportional: bool, angles_first: bool) -> bool:
     buses, lines, total = grid.buses, grid.lines, totals(grid.buses, island)
-    for bus in buses:
-        if bus.island == island and bus.holds:
-            bus.v *= bus.v_set / math.sqrt(squared(bus.v))
     for iteration in range(_ITERATIONS):
         dispatch(buses, island, total, proportional)
         inject(buses, lines, island)
@@ -95,7 +92,8 @@ def _balanced(buses: Records, island: int) -> bool:
         if bus.island == island:
             gap = bus.wanted - bus.s
             allowed = _TOLERANCE + 1e-14 * (abs(bus.y_lines.real) + abs(bus.y_lines.imag))
-            if not (abs(gap.real) < allowed and (bus.holds or abs(gap.imag) < allowed)):
+            other = 1e3 * (squared(bus.v) - bus.v_set**2) if bus.holds else gap.imag
+            if not (abs(gap.real) < allowed and abs(other) < allowed):
                 return False
     return True
 
@@ -122,7 +120,9 @@ def linearise(
         turn, stretch, gap = 1j * (bus.s - own), bus.s + own, bus.wanted - bus.s
         if bus.holds or angles_only:
             put(matrix, index, (turn.real, stretch.real, 0.0, 1.0))
-            put(sides, index, (gap.real, bus.share.real, 0.0, 0.0))
+            # Newton's step brings a bus to its set point, so that coupled buses move with it.
+            off = 0.0 if angles_only else bus.v_set / math.sqrt(squared(bus.v)) - 1
+            put(sides, index, (gap.real, bus.share.real, off, 0.0))
         else:
             put(matrix, index, (turn.real, stretch.real, turn.imag, stretch.imag))
             put(sides, index, (gap.real, bus.share.real, gap.imag, bus.share.imag))

@@ -6,7 +6,7 @@ import numpy as np
 
 from relsim_ac._power_flow.blocks import Equations, Records, equations_on
 from relsim_ac._power_flow.network import Network, column
-from relsim_framework import Bools, System
+from relsim_framework import Bools, Floats, System
 
 _BUS_FIGURES = {
     "peak": complex,
@@ -53,6 +53,7 @@ _BUS_WORK = {
     "need": float,  # at a reference: what the island asks of its dispatchable units
     "spare": float,  # at a reference: their capacity less that
     "via": int,  # at a reference: the link that a search came by
+    "gain": float,  # at a reference: the share of what it sends that reaches the search's start
 }
 _LINE = {
     **dict.fromkeys(("origin", "end", "slot", "slot_back"), np.uint32),
@@ -73,8 +74,8 @@ _UNIT = {
 }
 _LINK = {
     **dict.fromkeys(("origin", "end", "forward_profile", "backward_profile"), int),
-    **dict.fromkeys(("forward_max", "backward_max"), float),
-    **dict.fromkeys(("forward", "backward", "flow"), float),  # in the state at hand
+    **dict.fromkeys(("forward_max", "backward_max", "efficiency"), float),
+    **dict.fromkeys(("forward", "backward", "flow"), float),  # now, at the sending end
 }
 
 
@@ -113,7 +114,7 @@ def grid_of(network: Network) -> Grid:
         slot=[slot[pair] for pair in pairs],
         slot_back=[slot[pair[::-1]] for pair in pairs],
         rating=network.rating,
-        value=np.nan,
+        value=0.0,
         **dict(zip(("y_oo", "y_oe", "y_eo", "y_ee"), network.admittance.reshape(-1, 4).T)),  # noqa: B905
     )
     return Grid(_buses(network), lines, _units(network), _links(network), equations)
@@ -129,12 +130,13 @@ def _links(network: Network) -> Records:
         backward_profile=system.timeline.link_profile[:, 1],
         forward_max=column(system.links, "forward_mw") / system.base_mva,
         backward_max=column(system.links, "backward_mw") / system.base_mva,
+        efficiency=column(system.links, "efficiency"),
     )
 
 
 def _buses(network: Network) -> Records:
     system, half = network.system, (network.v_max - network.v_min) / 2
-    idle = np.exp(1j * network.idle_angles())
+    idle = network.idle_voltages()
     return _records(
         _BUS_FIGURES | _BUS_WORK,
         peak=network.load,
@@ -163,10 +165,24 @@ def _units(network: Network) -> Records:
         p_max=system.p_max_mw / system.base_mva,
         q_min=network.q_min,
         q_max=network.q_max,
-        v_set=column(system.generators, "v_set_pu"),
+        v_set=_set_points(network, regulates),
         regulates=regulates,
         must_take=~regulates & (p_set != 0),
     )
+
+
+def _set_points(network: Network, regulates: Bools) -> Floats:
+    """Return the units' voltage set points. Across couplers, the largest unit's holds for all."""
+    v_set, node = column(network.system.generators, "v_set_pu"), network.coupled_buses()
+    shared = regulates & (np.bincount(node)[node] > 1)[network.unit_bus]
+    ratio = np.abs(network.idle_voltages())[network.unit_bus]
+    leading: dict[int, int] = {}
+    for unit in sorted(
+        np.flatnonzero(shared).tolist(), key=lambda unit: -network.system.p_max_mw[unit]
+    ):
+        first = leading.setdefault(node[network.unit_bus[unit]], unit)
+        v_set[unit] = v_set[first] * ratio[unit] / ratio[first]
+    return v_set
 
 
 def _regulating(system: System) -> Bools:

@@ -11,12 +11,12 @@ _CONVERTER, _UNIT, _SLACK = 1.0, 2.0, 1e30
 
 @inner
 def connect(buses: Records, lines: Records, values: Floats) -> None:
-    """Begin a state with the branches' `values`; if they are new, find which buses are joined."""
+    """Begin a state with the branches' `values`; if any has switched, find the islands."""
     changed = False
     for bus in buses:
         bus.waived = bus.stranded = False
     for index, line in enumerate(lines):
-        changed |= line.value != values[index]
+        changed |= (line.value > 0) != (values[index] > 0)
         line.value, line.waived = values[index], False
     if not changed:
         return
@@ -54,10 +54,10 @@ def read(grid: Grid, values: Floats, profiles: Floats) -> None:
     for link in grid.links:
         if link.forward + link.backward > 0:
             origin, end = buses[link.origin], buses[link.end]
-            origin.imported -= link.flow
-            end.imported += link.flow
-            origin.import_max += link.backward
-            end.import_max += link.forward
+            origin.imported -= link.flow * (link.efficiency if link.flow < 0 else 1.0)
+            end.imported += link.flow * (link.efficiency if link.flow > 0 else 1.0)
+            origin.import_max += link.backward * link.efficiency
+            end.import_max += link.forward * link.efficiency
             origin.reference_rank = end.reference_rank = _CONVERTER
     for index, unit in enumerate(grid.units):
         bus, value = buses[unit.bus], values[index]
