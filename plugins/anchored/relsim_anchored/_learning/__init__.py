@@ -1,0 +1,1 @@
+"""Pilot runs that fit the proposal to a study."""

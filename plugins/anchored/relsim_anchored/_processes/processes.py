@@ -1,0 +1,205 @@
+"""A study's processes: those that are anchored, and the rest, which are drawn as usual."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from relsim_montecarlo.histories import merge, simulate
+
+from relsim_anchored._processes.bridges import Jumps, bridge
+from relsim_anchored._processes.chains import chains_of
+from relsim_anchored._processes.gaussians import Bands
+from relsim_anchored._processes.marginals import marginals, total_jump_rates
+from relsim_framework import (
+    Chain,
+    Events,
+    Floats,
+    Horizon,
+    Ints,
+    Normal,
+    Paths,
+    Process,
+    States,
+    Streams,
+    System,
+    ranges,
+)
+from relsim_framework.compiling import kernel
+from relsim_framework.tilting import StepChain
+
+_UP_DOWN = np.array([[1.0], [0.0]])
+
+
+@frozen(eq=False)
+class Instants:
+    """States of the processes, each at one time of one weather year."""
+
+    state: Ints
+    """(n, chains) counted from each chain's first."""
+    year: Ints
+    time_h: Floats
+    factor: Floats
+    """(n, Gaussians) their values."""
+    history: Ints
+    """(n,) each one's path in `rest`."""
+    rest: Paths | None
+    """Histories of the processes that are not anchored, if there are any."""
+
+    def __len__(self) -> int:
+        return len(self.year)
+
+    def __getitem__(self, rows: Any) -> "Instants":
+        kept = self.state[rows], self.year[rows], self.time_h[rows], self.factor[rows]
+        return Instants(*kept, self.history[rows], self.rest)
+
+
+class Processes:
+    """Chains and Gaussians are anchored. A Gaussian is a chain of bands that never moves."""
+
+    def __init__(self, system: System, processes: Sequence[Process], horizon: Horizon) -> None:
+        self.system, self.horizon = system, horizon
+        self.bands = [Bands.of(each) for each in processes if isinstance(each, Normal)]
+        chains: list[Chain | StepChain] = [each.chain for each in self.bands]
+        self.others: list[Process] = []
+        for each in processes:
+            if isinstance(each, Chain) or (isinstance(each, StepChain) and len(each.columns) == 1):
+                chains.append(each)
+            elif not isinstance(each, Normal):
+                self.others.append(each)
+        self.ids, self.chains = [each.id for each in chains], chains_of(chains, horizon)
+        self.owner = np.repeat(np.arange(len(chains)), np.diff(self.chains.first))
+        """(states,) whose each is."""
+        levels = [each.levels if isinstance(each, Chain) else _UP_DOWN for each in chains]
+        self.first_level = np.cumsum([0, *(len(row) for each in levels for row in each)])
+        """(states + 1,) where each state's entries begin in `column` and `level`."""
+        columns = (np.tile(c.columns, len(each)) for c, each in zip(chains, levels, strict=True))
+        self.column = np.concatenate([np.zeros(0, np.int64), *columns])
+        self.level = np.concatenate([np.zeros(0), *(each.ravel() for each in levels)])
+        self._silent = np.zeros(len(self.owner), np.int64)
+        self._silent[self.chains.first[:-1]] = [(each[0] == 1).all() for each in levels]
+        self._silent[: self.chains.first[len(self.bands)]] = 1
+        self._layer = _layers([each.columns for each in chains])[self.owner]
+        steps = np.where(self.chains.step_h > 0, self.chains.step_h, 1)[self.owner]
+        chance = np.maximum(self.chains.limit, 0)
+        self.events = float(
+            chance @ np.minimum(self.chains.leaving / steps, 1e3) * horizon.hours
+            + chance @ (1 - self._silent)
+        )
+        """About how many jumps a path holds."""
+
+    def instants(
+        self, streams: Streams, state: Ints, year: Ints, time_h: Floats, sample: Ints
+    ) -> Instants:
+        """Complete the chains' `state`. Rows of one `sample` and weather year share a history."""
+        factor = np.empty((len(year), len(self.bands)))
+        for place, bands in enumerate(self.bands):
+            factor[:, place] = bands.draw(streams.rng(f"process {bands.chain.id}"), state[:, place])
+        if not self.others:
+            return Instants(state, year, time_h, factor, sample, None)
+        years = self.system.timeline.years
+        pairs, history = np.unique(sample * years + year, return_inverse=True)
+        return Instants(state, year, time_h, factor, history, self.rest(streams, pairs % years))
+
+    def rest(self, streams: Streams, year: Ints) -> Paths:
+        """Draw histories of the processes that are not anchored."""
+        horizon = self.horizon
+        parts = [simulate(p, streams.rng(f"process {p.id}"), year, horizon) for p in self.others]
+        return merge(parts, year, horizon.hours)
+
+    def states(self, instants: Instants) -> States:
+        """Return what evaluators take."""
+        values = np.ones((len(instants), self.system.columns.width))
+        if instants.rest is not None:
+            look_up(instants.rest, instants.history, instants.time_h, values)
+        levels = self.chains.first, self.first_level, self.column, self.level
+        _multiply(np.ascontiguousarray(instants.state), len(self.bands), *levels, values)
+        for bands, factor in zip(self.bands, instants.factor.T, strict=True):
+            values[:, bands.chain.columns] *= factor[:, None]
+        step = self.system.timeline.step_at(instants.time_h, instants.year)
+        return States(values, step, instants.time_h)
+
+    def marginals(self, year: Ints, time_h: Floats, chains: Ints | None = None) -> Floats:
+        """Return the probabilities of the states of some `chains`, or all: (times, states)."""
+        chains = np.arange(len(self.ids)) if chains is None else chains
+        table = np.empty((len(year), np.diff(self.chains.first)[chains].sum()))
+        marginals(self.chains, chains, year, time_h, table)
+        return table
+
+    def jump_rate_per_h(self, instants: Instants) -> Floats:
+        """Return the rate of jumps in continuous time, forwards plus backwards, from each."""
+        return total_jump_rates(self.chains, instants.state, instants.year, instants.time_h)
+
+    def paths(self, streams: Streams, anchors: Instants, forcing: Floats) -> tuple[Paths, Events]:
+        """Draw a history through each anchor; `forcing` is as for `bridge`.
+
+        Also return the jumps that `jump_rate_per_h` counts, of which only the times are given.
+        """
+        count = len(anchors)
+        keys = streams.rng("histories").integers(0, 1 << 64, count, np.uint64)
+        given = keys, anchors.state, anchors.year, anchors.time_h, forcing
+        needed, room = int(count * (1.2 * self.events + 16)) + 256, 0
+        while needed > room:
+            room = needed
+            jumps = Jumps(np.empty(count + 1, np.int64), np.empty(room), np.empty(room, np.int64))
+            needed = bridge(self.chains, self._silent, given, jumps)
+        sample = np.repeat(np.arange(count), np.diff(jumps.offsets))
+        time_h, state = jumps.time_h[:needed], jumps.state[:needed]
+
+        parts = []
+        for layer in range(self._layer.max(initial=-1) + 1):
+            own = np.flatnonzero(self._layer[state] == layer) if self._layer.any() else slice(None)
+            parts.append(self._events(sample[own], time_h[own], state[own]))
+        for bands, factor in zip(self.bands, anchors.factor.T, strict=True):
+            row, column = np.meshgrid(np.arange(count), bands.chain.columns, indexing="ij")
+            row = row.ravel()
+            parts.append(Events(row, np.zeros(len(row)), column.ravel(), factor[row]))
+        if anchors.rest is not None:
+            rest = anchors.rest[anchors.history]
+            parts.append(Events(rest.sample, rest.time_h, rest.column, rest.value))
+        free = (self.chains.step_h[self.owner] == 0)[state] & (time_h > 0)
+        continuous = Events(sample[free], time_h[free], np.zeros(0, np.int64), np.zeros(0))
+        return merge(parts, anchors.year, self.horizon.hours), continuous
+
+    def _events(self, sample: Ints, time_h: Floats, state: Ints) -> Events:
+        if len(self.column) == len(self.owner):  # each state sets one column
+            return Events(sample, time_h, self.column[state], self.level[state])
+        jump, each = ranges(self.first_level[state], np.diff(self.first_level)[state])
+        return Events(sample[jump], time_h[jump], self.column[each], self.level[each])
+
+
+def _layers(columns: Sequence[Sequence[int]]) -> Ints:
+    """Group chains so that no two of a group set the same column."""
+    depth: dict[int, int] = {}
+    layer = np.zeros(len(columns), np.int64)
+    for chain, own in enumerate(columns):
+        layer[chain] = max((depth.get(column, 0) for column in own), default=0)
+        depth.update(dict.fromkeys(own, layer[chain] + 1))
+    return layer
+
+
+def look_up(paths: Paths, path: Ints, time_h: Floats, values: Floats) -> None:
+    """Set each row of `values`, which comes as ones, to the state of a `path` at a time."""
+    _look_up(paths.offsets, paths.time_h, paths.column, paths.value, path, time_h, values)
+
+
+@kernel
+def _look_up(
+    offsets: Ints, at_h: Floats, column: Ints, value: Floats, path: Ints, time_h: Floats, to: Floats
+) -> None:
+    for row in range(len(path)):
+        for event in range(offsets[path[row]], offsets[path[row] + 1]):
+            if at_h[event] > time_h[row]:
+                break
+            to[row, column[event]] = value[event]
+
+
+@kernel
+def _multiply(
+    state: Ints, skip: int, first: Ints, first_level: Ints, column: Ints, level: Floats, to: Floats
+) -> None:
+    for row in range(len(state)):
+        for chain in range(skip, state.shape[1]):
+            own = first[chain] + state[row, chain]
+            for each in range(first_level[own], first_level[own + 1]):
+                to[row, column[each]] *= level[each]

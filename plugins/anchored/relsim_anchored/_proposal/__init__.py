@@ -1,0 +1,1 @@
+"""Where anchors are drawn, and which of them are kept."""
