@@ -11,7 +11,7 @@ from relsim_framework.tilting import Tiltable
 
 @frozen(kw_only=True)
 class Anchored(StrategyPlugin):
-    """Sample whole years around an instant of shortage: for rare losses, with or without storage."""
+    """Sample whole years around an instant of shortage: for rare losses, storage included."""
 
     needs = (Chronological, Tiltable)
 

@@ -14,7 +14,7 @@ from relsim_framework import Floats
 _ITERATIONS = 25
 _MOST_REFITS, _LEAST_MASS, _LEAST_SAMPLES = 5, 0.03, 15
 _SIGNIFICANT = 2.5
-"""Standard errors. With thousands of components, fitting each would add more noise than it saves."""
+"""Standard errors. Fitting each of thousands of chains would add more noise than it saves."""
 
 
 def least_variance(cost: Floats, densities: Floats, fixed: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Mixture:
 
     @cached_property
     def class_of(self) -> Ints:
-        """(rankings, cells)"""
+        """(rankings, cells) the class of each."""
         return self.cells.classes(self.orders)
 
     @cached_property

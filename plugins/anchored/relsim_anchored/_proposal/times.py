@@ -39,7 +39,7 @@ class Cells:
 
     @cached_property
     def bounds(self) -> Ints:
-        """(classes + 1,) the rank at which each class begins. The first classes are the smallest."""
+        """(classes + 1,) the rank at which each class begins. The first are the smallest."""
         bounds, size = [0], 1.0
         while bounds[-1] < len(self):
             bounds.append(min(bounds[-1] + max(1, int(size)), len(self)))
