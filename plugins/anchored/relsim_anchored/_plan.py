@@ -62,7 +62,7 @@ class AnchoredPlan(Plan):
                 tally += problem.tally(problem.sampler.draw(streams, min(chunk, size - first)))
             return tally
         for paths, weight, _, losses in self._built.on(problem).years(self.proposal, streams, size):
-            if losses is None or getattr(problem, "whole_samples", False):
+            if losses is None or problem.whole_samples:
                 tally += problem.tally(paths, weight)
             else:
                 tally += problem.tally_losses(losses, len(paths), weight, paths)

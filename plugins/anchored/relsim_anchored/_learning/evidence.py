@@ -72,7 +72,8 @@ class Evidence:
     def totals(self, factor: Floats | float = 1.0) -> Floats:
         """Return, for each level, each bus's energy not served and last the hours of loss."""
         amount = self._amount * (self.hours * factor)[self._row]
-        return np.bincount(self._key, amount, np.prod(self._shape)).reshape(self._shape)
+        totals = np.bincount(self._key, amount, np.prod(self._shape))
+        return totals.astype(float).reshape(self._shape)
 
     def price(self, jump_h: float, shares: tuple[float, float, float]) -> Floats:
         """Return prices under which each level's expected score is 1, or 0 if none was seen.

@@ -77,7 +77,8 @@ class Region:
     def log_tilt(self, theta: float) -> Floats:
         """Return the exponential tilt of the deficit by `theta` per MW."""
         first = self._processes.chains.first[self._processes.owner]
-        return (theta * (self.lost_mw - self.lost_mw[first])).clip(-MOST_LOG_TILT, MOST_LOG_TILT)
+        log_tilt: Floats = theta * (self.lost_mw - self.lost_mw[first])
+        return log_tilt.clip(-MOST_LOG_TILT, MOST_LOG_TILT)
 
     def classes(self, theta: float) -> Floats:
         """Return the probability of each class under that tilt."""
@@ -165,4 +166,4 @@ def _mean_lost_mw(rest: Paths, size_mw: Floats, cells: Cells) -> Floats:
     same = (np.diff(sample, prepend=-1) == 0) & (np.diff(column, prepend=-1) == 0)
     change = (np.where(same, np.roll(value, 1), 1) - value) * size_mw[column] / _HISTORIES
     by_cell = np.bincount(cells.holding(rest.year[sample], rest.time_h[order]), change, len(cells))
-    return np.cumsum(by_cell.reshape(cells.years, -1), axis=1).ravel()
+    return np.cumsum(by_cell.reshape(cells.years, -1), axis=1, dtype=float).ravel()

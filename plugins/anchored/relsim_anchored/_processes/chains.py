@@ -70,10 +70,10 @@ def chains_of(chains: Sequence[Chain | StepChain], horizon: Horizon) -> Chains:
             continue
         failure, repair = chain.probability[:, 0, 0]
         steady = failure / (failure + repair) if failure else 0.0
-        down = 1.0 if chain.columns[0] in horizon.out else steady * (horizon.start == "steady")
-        initial[own], limit[own] = (1 - down, down), (1 - steady, steady)
+        start = 1.0 if chain.columns[0] in horizon.out else steady * (horizon.start == "steady")
+        initial[own], limit[own] = (1 - start, start), (1 - steady, steady)
         rates[own, :2], leaving[own] = [[0, failure], [repair, 0]], _hazard(failure, repair)
-        step_h[place], settled_h[place] = chain.step_h, 0 if down == steady else np.inf
+        step_h[place], settled_h[place] = chain.step_h, 0 if start == steady else np.inf
         if np.ptp(chain.probability, axis=(1, 2)).any():
             tables[place], settled_h[place] = varying.add(chain), np.inf
     most = max((each.shape[1] for each in powers), default=1)
@@ -81,9 +81,9 @@ def chains_of(chains: Sequence[Chain | StepChain], horizon: Horizon) -> Chains:
     for slot, each in zip(padded, powers, strict=True):
         slot[:, : each.shape[1], : each.shape[1]] = each
     key = np.array([stream_key(chain.id) for chain in chains], np.uint64)
-    flat = np.concatenate(varying.hazard), np.concatenate(varying.down)
-    given: Any = key, first, step_h, settled_h, initial, limit, rates, leaving, tables, padded
-    return Chains(*(*given, *flat, float(horizon.hours)))
+    hazard, down = np.concatenate(varying.hazard), np.concatenate(varying.down)
+    laws = step_h, settled_h, initial, limit, rates, leaving
+    return Chains(key, first, *laws, tables, padded, hazard, down, float(horizon.hours))
 
 
 def _hazard(*probability: Any) -> Floats:
@@ -120,7 +120,8 @@ class _Varying:
     """The tables of chains whose probabilities vary. Chains that are alike share theirs."""
 
     def __init__(self, horizon: Horizon) -> None:
-        self.hazard, self.down = [np.zeros(0)], [np.zeros(0)]
+        self.hazard: list[Floats] = [np.zeros(0)]
+        self.down: list[Floats] = [np.zeros(0)]
         self._horizon = horizon
         self._seen: dict[Any, tuple[int, int, int, int]] = {}
 

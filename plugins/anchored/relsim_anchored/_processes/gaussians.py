@@ -23,8 +23,8 @@ class Bands:
         """Cut the distribution into bands."""
         from scipy.special import ndtr, ndtri
 
-        ends = ((end - normal.mean) / (normal.sigma or 1) for end in (normal.low, normal.high))
-        tails = ndtr(-np.unique(_EDGES.clip(*ends)))
+        low, high = ((end - normal.mean) / (normal.sigma or 1) for end in (normal.low, normal.high))
+        tails = ndtr(-np.unique(_EDGES.clip(low, high)))
         median = normal.mean - normal.sigma * ndtri((tails[:-1] + tails[1:]) / 2)
         levels = np.tile(median[:, None], len(normal.columns))
         chance = -np.diff(tails) / (tails[0] - tails[-1])

@@ -151,9 +151,9 @@ class Processes:
             own = np.flatnonzero(self._layer[state] == layer) if self._layer.any() else slice(None)
             parts.append(self._events(sample[own], time_h[own], state[own]))
         for bands, factor in zip(self.bands, anchors.factor.T, strict=True):
-            row, column = np.meshgrid(np.arange(count), bands.chain.columns, indexing="ij")
-            row = row.ravel()
-            parts.append(Events(row, np.zeros(len(row)), column.ravel(), factor[row]))
+            column = np.tile(bands.chain.columns, count)
+            row = np.arange(count).repeat(len(bands.chain.columns))
+            parts.append(Events(row, np.zeros(len(row)), column, factor[row]))
         if anchors.rest is not None:
             rest = anchors.rest[anchors.history]
             parts.append(Events(rest.sample, rest.time_h, rest.column, rest.value))

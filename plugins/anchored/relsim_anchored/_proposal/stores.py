@@ -125,7 +125,7 @@ def _outage_scale_mw(system: System) -> float:
 @kernel
 def _firm_mw(limits: Floats, outages: Floats, held: float, gain: float, step_h: float) -> Floats:
     """Dispatch the stores as one under each constant outage, from the largest down."""
-    firm = limits[1].copy()
+    firm: Floats = limits[1].copy()
     for year in range(limits.shape[1]):
         for outage in outages[::-1]:
             energy = held

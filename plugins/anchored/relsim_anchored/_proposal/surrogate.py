@@ -115,7 +115,7 @@ class Surrogate:
     """
 
     def __init__(self, problem: Problem) -> None:
-        variants = [problem.variant(study) for study in getattr(problem, "variants", ())]
+        variants = [problem.variant(study) for study in problem.variants]
         self.twins = [Twin(each) for each in (problem, *variants)]
         self.levels = [(twin, level) for twin in self.twins for level in range(twin.levels)]
         self._first = np.cumsum([0, *(twin.levels for twin in self.twins)])
