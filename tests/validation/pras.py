@@ -55,6 +55,9 @@ def main():
     for file in sorted(RTS.glob("rts*.pras")):
         result = run(file, cov=0.005, seed=1, settings={"system.added_load_mw": 700})
         print(f"| {file.name} | {result['LOLE']} | {result['EENS']} | {result['NEUE']} |")
+        if file.name == "rts.pras":
+            for area, own in result.breakdowns["area"].items():
+                print(f"| Region {area} | {own['LOLE']} | {own['EENS']} |")
 
 
 if __name__ == "__main__":

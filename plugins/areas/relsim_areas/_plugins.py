@@ -25,6 +25,7 @@ class Transport(EvaluatorPlugin):
     """Power takes any route, within the limits of branches and links."""
 
     provides = (Graded, Following)
+    shunts_as_load = True
 
     sharing: Literal["priority", "proportional", "nearest"] = option(
         "priority",
@@ -38,6 +39,10 @@ class Transport(EvaluatorPlugin):
 
         return TransportEvaluator(system, self.sharing)
 
+    def order_free_setting(self) -> str | None:
+        """Under `priority`, return the setting under which bus order plays no part."""
+        return 'evaluator.sharing = "proportional"' if self.sharing == "priority" else None
+
 
 @frozen(kw_only=True)
 class StorageModel(ModelPlugin):
@@ -47,7 +52,10 @@ class StorageModel(ModelPlugin):
     needs = (Chronological,)
 
     initial_charge: float | None = option(
-        None, "The share of its energy that a store starts with; by default none.", ge=0, le=1
+        None,
+        "The share of its energy that a store starts with, in place of its own setting.",
+        ge=0,
+        le=1,
     )
     profiles: Mapping[str, str] = option(
         {}, 'Series that scale fields of the store, such as { energy_mwh = "level" }.'
@@ -56,6 +64,12 @@ class StorageModel(ModelPlugin):
         None, "Round power to this unit, as PRAS does; 0 for none.", ge=0
     )
     unit_mwh: float | None = option(None, "Round stored energy likewise.", ge=0)
+    inflow_efficiency: float | None = option(
+        None, "The share of stored inflow that is kept; by default charge_efficiency.", gt=0, le=1
+    )
+    borrowing: Literal["physical", "pras"] | None = option(
+        None, "Whether demand response's efficiencies add to its debt or, as in PRAS, reduce it."
+    )
 
     def build(self, system: System, columns: tuple[int, ...]) -> list[Process]:
         """Check that it names a store. Dispatch has no randomness of its own."""
@@ -77,22 +91,26 @@ class _WithStorage(EvaluatorPlugin):
     tables: tuple[StorageModel, ...]
 
     def build(self, system: System) -> Evaluator:
+        from relsim_areas._chronology.any_network import AnyNetwork
         from relsim_areas._chronology.sweep import Sweep
-        from relsim_areas._storage.as_generators import StorageAsGenerators
-        from relsim_areas._storage.evaluator import StorageEvaluator
+        from relsim_areas._evaluator import StorageEvaluator
+        from relsim_areas._greedy import Greedy
+        from relsim_areas._storage.as_generators import StorageAsGenerators, for_totals
         from relsim_areas._storage.fleet import fleet_of
-        from relsim_areas._storage.time_stepping import TimeStepping
 
-        fleet, bare = fleet_of(system, self.tables), self.inner.build(system)
+        inner = self.inner
+        fleet, bare = fleet_of(system, self.tables), inner.build(system)
         if isinstance(bare, Following) and bare.has_memory:
             raise InputError(
                 "storage cannot be dispatched under an evaluator that has a memory of its own. "
                 "Choose another, such as dc-opf."
             )
-        stores, pooled = (
-            StorageAsGenerators(system, fleet, self.inner),
-            Pooled in self.inner.provides,
-        )
-        if pooled or isinstance(self.inner, Transport):
-            return StorageEvaluator(bare, stores, Sweep(system, fleet, pooled=pooled).shortfalls)
-        return StorageEvaluator(bare, stores, TimeStepping(bare, stores).shortfalls)
+        stores = StorageAsGenerators(system, fleet, inner)
+        if isinstance(inner, Transport):
+            by_id = inner.sharing == "nearest"
+            greedy = Greedy(stores, Sweep(system, fleet, pooled=False, by_id=by_id))
+        elif Pooled in inner.provides:
+            greedy = Greedy(stores, Sweep(system, fleet, pooled=True))
+        else:
+            greedy = Greedy(stores, AnyNetwork(for_totals(inner, system, bare), stores))
+        return StorageEvaluator(bare, stores, greedy)

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from relsim_areas._chronology.schedule import SHORTFALLS, Start
 from relsim_areas._chronology.sweep import Sweep
 from relsim_areas._network import flows
 from relsim_areas._network.network import arcs_of, buses_of
+from relsim_areas._network.sharing import shed
 from relsim_areas._storage.fleet import fleet_of
 from relsim_framework import Floats, Losses, Outcome, Paths, States, System
 
@@ -18,10 +20,14 @@ class TransportEvaluator:
     has_memory = False
 
     def __init__(self, system: System, sharing: str) -> None:
-        self._system, self._sharing = system, flows.SHARING.index(sharing)
-        self._arcs = arcs_of(system)
-        self._graph = flows.graph_of(len(system.buses), self._arcs.ends)
-        self._dearest_first = system.shedding_order[::-1].copy()
+        self._system, self._arcs, nodes = system, arcs_of(system), len(system.buses)
+        self._graph = flows.graph_of(nodes, self._arcs.ends)
+        self._rule = (
+            self._arcs.losses(nodes),
+            self._arcs.hops(nodes) if sharing == "nearest" else None,
+            system.shedding_order[::-1].copy(),
+            sharing == "priority",
+        )
         bus = buses_of(system, system.generators)
         self._units = bus, system.timeline.unit_profile, system.p_max_mw
 
@@ -32,20 +38,22 @@ class TransportEvaluator:
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, with the worst island's or bus's load over its supply as the stress."""
         tables = self._limit_supply_and_load(states)
-        return self._shed(*tables).graded(flows.stress(self._graph, *tables))
+        stress = flows.stress(self._graph, *tables)
+        return self._shed(*tables).graded(stress)
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the paths' losses."""
-        for short in self._sweep.shortfalls(paths):
-            yield Losses.among(short.spells, self.evaluate(short.spells.states))
+        start = Start.of(self._sweep.fleet, paths, self._system.timeline.steps)
+        for schedule in self._sweep.run(paths, start, SHORTFALLS):
+            spells = schedule.spells(paths, self._system.columns.width)
+            yield Losses.among(spells, self.evaluate(spells.states))
 
     @cached_property
     def _sweep(self) -> Sweep:
         return Sweep(self._system, fleet_of(self._system, None), pooled=False)
 
     def _shed(self, limit: Floats, supply: Floats, load: Floats) -> Outcome:
-        rule = self._dearest_first, self._sharing
-        return Outcome(flows.shed(self._graph, *rule, limit, supply, load))
+        return Outcome(shed(self._graph, *self._rule, (limit, supply, load)))
 
     def _limit_supply_and_load(self, states: States) -> tuple[Floats, Floats, Floats]:
         system, columns = self._system, self._system.columns

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from relsim_framework import (
     Bus,
     Generator,
+    InputError,
     Problem,
     Spells,
     Storage,
@@ -62,3 +63,10 @@ def test_splitting_finds_the_outage_that_outlasts_a_battery():
     pace, since_h = failure + repair, hours - battery_h
     out_h = failure / pace * (since_h + np.expm1(-pace * since_h) / pace)
     assert_agrees(result["EENS"], out_h * np.exp(-repair * battery_h), cov=0.12)
+
+
+def test_splitting_refuses_a_cyclic_store():
+    system = grid(0, stores=1)
+    system = evolve(system, storages=[evolve(system.storages[0], cyclic=True)])
+    with pytest.raises(InputError, match="Set initial_charge"):
+        run(system, evaluator="capacity", strategy="splitting")

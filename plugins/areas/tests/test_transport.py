@@ -5,8 +5,8 @@ from attrs import frozen
 from hypothesis import given
 from hypothesis import strategies as st
 from relsim_areas._plugins import Transport
-from scipy.optimize import linprog
 
+from plugins.areas.tests.towns import shuffled, with_losses
 from relsim_framework import Bus, EvaluatorPlugin, Generator, Link, States, System
 from tests.small_grids import STEPS, grid, losses, totals
 
@@ -21,51 +21,97 @@ def some_states(system, seed, count=4):
 
 
 def program(system, state):
-    """Return A, b and bounds, where A x = b for x = (shed, generation, spilled, flow)."""
-    load, at, one = system.load_mw(state)[0], system.bus_index, np.eye(len(system.buses))
-    columns = [*one, *(one[at[unit.bus]] for unit in system.generators), *-one]
-    bounds = [(0, max(mw, 0)) for mw in load] + [(0, mw) for mw in system.capacity_mw(state)[0]]
-    bounds += [(0, max(-mw, 0)) for mw in load]
+    """Return the shed, the total flow and the constraints, with a variable for each direction."""
+    load, at = system.load_mw(state)[0], system.bus_index
+    shed, margin = cp.Variable(len(load), nonneg=True), list(-load)
+    for unit, mw in zip(system.generators, system.capacity_mw(state)[0], strict=True):
+        margin[at[unit.bus]] += mw
+    own, limits, flow = np.array(margin), [shed <= load.clip(0)], 0
     for edge in (*system.branches, *system.links):
-        share = state.values[0, system.components.index(edge)]
+        share, sent = state.values[0, system.components.index(edge)], cp.Variable(2, nonneg=True)
+        series = {name: each.ravel()[state.step[0]] for name, each in system.series.items()}
         if isinstance(edge, Link):
-            forward = edge.forward_mw * system.series["line"].ravel()[state.step[0]]
-            bounds.append((-share * edge.backward_mw, share * forward))
+            most, kept = [edge.forward_mw * series["line"], edge.backward_mw], edge.efficiency
         else:
-            bounds.append(np.array([-1, 1]) * share * (edge.rating_cont_mva or 1e4))
-        columns.append(one[at[edge.to_bus]] - one[at[edge.from_bus]])
-    return np.array(columns).T, load, np.array(bounds, float)
+            rating = edge.rating_cont_mva
+            most, kept = [rating * series.get(edge.rating_profile, 1) if rating else 1e3] * 2, 1
+        limits.append(sent <= share * np.array(most))
+        margin[at[edge.from_bus]] += kept * sent[1] - sent[0]
+        margin[at[edge.to_bus]] += kept * sent[0] - sent[1]
+        flow += cp.sum(sent)
+    return shed, flow, own, [*limits, cp.hstack(margin) + shed >= 0]
 
 
-def least(system, state, cost):
-    matrix, load, bounds = program(system, state)
-    cost = np.append(cost, np.zeros(len(bounds) - len(cost)))
-    return linprog(cost, A_eq=matrix, b_eq=load, bounds=bounds).x[: len(load)]
+def hold_least(objective, limits):
+    least = cp.Problem(cp.Minimize(objective), limits).solve("HIGHS")
+    limits.append(objective <= least + 1e-8)
+    return least
 
 
-@given(SEEDS, st.integers(2, 7))
-def test_each_rule_sheds_the_least_and_priority_spares_the_dearest(seed, buses):
+def most_even(shed, weight, limits):
+    cp.Problem(cp.Minimize(cp.square(shed) @ (1 / weight.clip(1e-2))), limits).solve("CLARABEL")
+    return pytest.approx(shed.value, abs=5e-3)
+
+
+def case(seed, buses, lossy):
     system = grid(seed, buses=buses)
-    states = some_states(system, seed)
-    cost = np.array([bus.curtailment_cost for bus in system.buses])
-    best = np.array([least(system, states[[n]], cost) for n in range(len(states))])
+    system = with_losses(system, seed) if lossy else system
+    return system, some_states(system, seed, 1)
+
+
+def shed_by(sharing, system, states):
+    return Transport(sharing=sharing).build(system).evaluate(states).shed_mw
+
+
+@given(SEEDS, st.integers(2, 7), st.booleans())
+def test_each_rule_sheds_the_least_and_priority_spares_the_dearest(seed, buses, lossy):
+    system, state = case(seed, buses, lossy)
+    shed, _, _, limits = program(system, state)
+    least = hold_least(cp.sum(shed), limits)
     for sharing in "nearest", "proportional", "priority":
-        shed = Transport(sharing=sharing).build(system).evaluate(states).shed_mw
-        assert shed.sum(axis=1) == pytest.approx(best.sum(axis=1), abs=1e-6)
-    assert shed == pytest.approx(best, abs=1e-6)
+        assert shed_by(sharing, system, state).sum() == pytest.approx(least, abs=1e-6)
+    hold_least(shed @ np.array([bus.curtailment_cost for bus in system.buses]), limits)
+    assert shed_by("priority", system, state)[0] == pytest.approx(shed.value, abs=1e-5)
+
+
+@given(SEEDS, st.booleans())
+def test_proportional_sharing_solves_its_quadratic_program(seed, lossy):
+    system, state = case(seed, 6, lossy)
+    shed, _, _, limits = program(system, state)
+    hold_least(cp.sum(shed), limits)
+    best = most_even(shed, system.load_mw(state)[0], limits)
+    assert shed_by("proportional", system, state)[0] == best
 
 
 @given(SEEDS)
-def test_proportional_sharing_solves_its_quadratic_program(seed):
-    system = grid(seed, buses=6)
-    state = some_states(system, seed, 1)
-    matrix, load, bounds = program(system, state)
-    x = cp.Variable(len(bounds))
-    total = least(system, state, np.ones(6)).sum()
-    limits = [matrix @ x == load, x >= bounds[:, 0], x <= bounds[:, 1], sum(x[:6]) <= total + 1e-7]
-    cp.Problem(cp.Minimize(cp.square(x[:6]) @ (1 / load.clip(1e-2))), limits).solve("CLARABEL")
-    shed = Transport(sharing="proportional").build(system).evaluate(state).shed_mw[0]
-    assert shed == pytest.approx(x.value[:6], abs=5e-3)
+def test_nearest_sends_power_the_least_far_and_then_shares_in_proportion_to_deficits(seed):
+    system, state = case(seed, 6, lossy=False)
+    shed, flow, margin, limits = program(system, state)
+    hold_least(cp.sum(shed), limits)
+    hold_least(flow, limits)
+    assert shed_by("nearest", system, state)[0] == most_even(shed, -margin, limits)
+
+
+@given(SEEDS, st.booleans(), st.sampled_from(["nearest", "proportional"]))
+def test_the_order_of_rows_changes_nothing(seed, lossy, sharing):
+    system = case(seed, 7, lossy)[0]
+    other, states = shuffled(system, seed), some_states(system, seed, 200)
+    columns = [system.elements.index(element) for element in other.elements]
+    moved = shed_by(sharing, other, States.of(states.values[:, columns], states.step))
+    by_id = [other.bus_index[bus.id] for bus in system.buses]
+    assert moved[:, by_id] == pytest.approx(shed_by(sharing, system, states), abs=1e-6)
+
+
+@pytest.mark.parametrize("order", ["ABC", "CBA"])
+def test_under_nearest_equally_near_buses_get_equal_shares_of_what_they_lack(order):
+    loads = {"A": 10, "B": 0, "C": 30}
+    system = System(
+        buses=[Bus(id=name, p_peak_mw=loads[name]) for name in order],
+        generators=[Generator(id="G", bus="B", p_max_mw=20)],
+        links=[Link(id=b, from_bus="B", to_bus=b, forward_mw=99, backward_mw=99) for b in "AC"],
+    )
+    shed = shed_by("nearest", system, States.of(np.ones((1, 6))))[0]
+    assert dict(zip(order, shed, strict=True)) == pytest.approx({"A": 5, "B": 0, "C": 15})
 
 
 @pytest.mark.parametrize("order", ["ABC", "CBA"])
@@ -102,8 +148,8 @@ class SpellBySpell(EvaluatorPlugin):
         return type("Plain", (), {"evaluate": Transport().build(system).evaluate})()
 
 
-@given(SEEDS, st.sampled_from([1, 3, 10]))
-def test_the_screens_skip_no_loss(seed, buses):
-    system, models = grid(seed, buses=buses), [{"name": "gaussian-load", "sigma": 0.2}]
+@given(SEEDS, st.sampled_from([1, 3, 10]), st.booleans())
+def test_the_screens_skip_no_loss(seed, buses, lossy):
+    system, models = case(seed, buses, lossy)[0], [{"name": "gaussian-load", "sigma": 0.2}]
     fast, slow = (losses(system, evaluator=e, models=models) for e in (Transport(), SpellBySpell()))
     assert totals(fast) == pytest.approx(totals(slow), abs=1e-7)

@@ -1,67 +1,52 @@
-"""Finds the shortfalls of whole paths in compiled code, on a transport network or a single node."""
+"""The greedy rule along whole paths, in compiled code: on a transport network or a single node."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from relsim_areas._chronology.walk import Found, Grid, walk
+from relsim_areas._chronology.schedule import Found, Schedule, Start, events_of
+from relsim_areas._chronology.walk import Grid, walk
 from relsim_areas._network.flows import graph_of
 from relsim_areas._network.network import Arcs, arcs_of, buses_of
-from relsim_areas._storage.fleet import Fleet, Shortfalls
-from relsim_areas._storage.rules import OUTPUT, OVERDUE, initial_state
-from relsim_framework import CELLS, Floats, Ints, Paths, Spells, States, System
+from relsim_areas._storage.fleet import Fleet
+from relsim_framework import CELLS, Floats, Ints, Paths, System
 
 _MOST_NODES_TO_CUT = 8
 """Beyond this there are too many sets of nodes to work out the spare capacity of each."""
 
 
 class Sweep:
-    """With `pooled`, all buses are one node."""
+    """With `pooled`, all buses are one node. With `by_id`, ids and not rows break stores' ties."""
 
-    def __init__(self, system: System, fleet: Fleet, *, pooled: bool) -> None:
+    def __init__(self, system: System, fleet: Fleet, *, pooled: bool, by_id: bool = False) -> None:
         arcs, node = arcs_of(system), np.arange(len(system.buses))
         if pooled:
-            arcs = Arcs(arcs.ends[:0], arcs.size_mw[:0], arcs.table, arcs.profile[:0])
+            arcs = Arcs(arcs.ends[:0], arcs.size_mw[:0], arcs.table, arcs.profile[:0], np.ones(0))
             node = np.zeros_like(node)
-        self._system, self._fleet = system, fleet
-        self._graph = graph_of(node.max() + 1, arcs.ends)
-        self._grid = _grid(system, node, arcs)
-
-    def shortfalls(self, paths: Paths) -> Iterator[Shortfalls]:
-        """Yield lots of bounded size, each of which holds whole paths."""
-        timeline, fleet, width = self._system.timeline, self._fleet, self._system.columns.width
-        if timeline.steps == 1 and not len(fleet.size):
-            fleet = fleet._replace(step_h=float(paths.hours))
-        storage_states = initial_state(fleet, np.arange(timeline.years) * timeline.steps)
-        whole, real = partial(np.ascontiguousarray, dtype=np.int64), np.ascontiguousarray
-        events = (
-            *(whole(paths.offsets), whole(paths.column), whole(paths.year)),
-            *(real(paths.time_h, float), real(paths.value, float), float(paths.hours)),
+        self._system, self.fleet = system, fleet
+        self._network = graph_of(node.max() + 1, arcs.ends), arcs.losses(len(node))
+        ids = [store.id for store in system.storages]
+        self._grid = _grid(
+            system, node, arcs, np.argsort(ids) if by_id else np.arange(len(fleet.size))
         )
-        first, room = 0, max(16, CELLS // (width + 8 * len(fleet.size)))
+
+    def run(self, paths: Paths, start: Start, keep: int) -> Iterator[Schedule]:
+        """Yield the spells that `keep` asks for, in bounded pieces that hold whole paths."""
+        fleet, events, stores = self.fleet, events_of(paths), len(self.fleet.size)
+        if self._system.timeline.steps == 1 and not stores:
+            fleet = fleet._replace(step_h=float(paths.hours))
+        first, room = 0, max(16, CELLS // (self._system.columns.width + 8 * stores))
         while first < len(paths):
-            found = Found(
-                np.empty((2, room), np.int64),
-                np.empty((2, room)),
-                np.empty((room, width)),
-                np.empty((room, *storage_states.shape[1:])),
-            )
-            done, count = walk(self._grid, self._graph, fleet, storage_states, events, first, found)
+            found = Found.with_room(room, stores)
+            done, count = walk(self._grid, *self._network, fleet, events, start, keep, first, found)
             if done == first:
                 room *= 2
                 continue
-            (sample, row), (start, end) = found.places[:, :count], found.times[:, :count]
-            spells = Spells(sample, States(found.values[:count], row, start), end)
-            yield Shortfalls(
-                spells,
-                found.storage_states[:count, :, OUTPUT],
-                found.storage_states[:count, :, OVERDUE],
-            )
+            yield found.rows(slice(count)).schedule()
             first = done
 
 
-def _grid(system: System, node_of_bus: Ints, arcs: Arcs) -> Grid:
+def _grid(system: System, node_of_bus: Ints, arcs: Arcs, ties: Ints) -> Grid:
     timeline, columns = system.timeline, system.columns
     node, profile = np.zeros((2, columns.width), np.int64)
     node[columns.generators] = node_of_bus[buses_of(system, system.generators)]
@@ -104,13 +89,15 @@ def _grid(system: System, node_of_bus: Ints, arcs: Arcs) -> Grid:
         first_bus=columns.buses.start,
         steps=timeline.steps,
         arcs_vary=bool(arcs.profile.any()),
+        ties=ties,
     )
 
 
 def _spare(table: Floats, weight: Floats, arcs: Arcs) -> Floats:
     """Return, by row, the least that any set of nodes has to spare, imports included.
 
-    By Gale's theorem no load is shed as long as outages, wherever they are, total no more.
+    By Gale's theorem no load is shed as long as outages, wherever they are, total no more. An arc's
+    losses are at worst as much less room on it, and as much more load at its sending end.
     """
     nodes = weight.shape[1]
     if nodes > _MOST_NODES_TO_CUT:
@@ -120,4 +107,5 @@ def _spare(table: Floats, weight: Floats, arcs: Arcs) -> Floats:
     for members in range(1, 1 << nodes):
         inside = (members >> np.arange(nodes)) & 1
         spare = np.minimum(spare, margin @ inside + limit @ (inside[head] > inside[tail]))
+    spare -= 2 * (limit * (1 - arcs.efficiency)).reshape(len(table), -1, 2).max(2).sum(1)
     return spare

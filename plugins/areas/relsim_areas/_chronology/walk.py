@@ -1,27 +1,26 @@
 """The compiled walk along paths: skip what is provably safe, and dispatch the rest."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from relsim_areas._network.flows import TINY_MW, Graph, draw, reset, serve
+from relsim_areas._chronology.schedule import ACTIVE, EVERY, SHORTFALLS, Events, Found, Start
+from relsim_areas._network.flows import TINY_MW, Graph, reset
+from relsim_areas._network.min_cost import Costs
 from relsim_areas._storage.fleet import Fleet
+from relsim_areas._storage.on_network import deficit, dispatch_on_network
 from relsim_areas._storage.rules import (
-    HIGH,
-    IDLE,
-    LOW,
-    OUTPUT,
     OVERDUE,
-    RANK,
     SLACK,
+    copy_state,
+    merit_order,
     power_limits,
+    step_at,
     update_state_of_charge,
 )
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner, kernel
 
-_Events: TypeAlias = tuple[Ints, Ints, Ints, Floats, Floats, float]
-"""The `offsets`, `column`, `year`, `time_h`, `value` and `hours` of some paths."""
 _LONGEST_SPAN = 256
 
 
@@ -45,26 +44,19 @@ class Grid(NamedTuple):
     first_bus: int
     steps: int
     arcs_vary: bool
-
-
-class Found(NamedTuple):
-    """Room for spells of shortfall."""
-
-    places: Ints
-    """(2, room) path and row."""
-    times: Floats
-    """(2, room) start and end."""
-    values: Floats
-    storage_states: Floats
+    ties: Ints
+    """The order of stores whose rank is equal."""
 
 
 @kernel
 def walk(
     grid: Grid,
     graph: Graph,
+    losses: Costs | None,
     fleet: Fleet,
-    storage_states: Floats,
-    events: _Events,
+    events: Events,
+    start: Start,
+    keep: int,
     first: int,
     found: Found,
 ) -> tuple[int, int]:
@@ -72,15 +64,8 @@ def walk(
     offsets, columns, years, time_h, new_value, hours = events
     column_mw, spare_mw, steps, step_h = grid.column_mw, grid.spare_mw, grid.steps, fleet.step_h
     width, nodes, stores = column_mw.shape[1], len(graph.need), len(fleet.size)
-    values, lack, storage_state = (
-        np.ones(width),
-        np.zeros(width),
-        np.zeros(storage_states.shape[1:]),
-    )
-    changed, place = (
-        np.zeros(width, np.int64),
-        np.zeros(width, np.int64),
-    )  # the columns that are not 1
+    values, lack, state = np.ones(width), np.zeros(width), np.zeros((stores, 8))
+    changed, place = np.zeros(width, np.int64), np.zeros(width, np.int64)  # columns that are not 1
     margins, limit = np.zeros((2, nodes)), np.zeros(len(graph.room))
     margin, everyone, queue = margins[0], np.arange(nodes), np.arange(stores)
     available = values[grid.first_store : grid.first_store + stores]
@@ -89,9 +74,9 @@ def walk(
     for path in range(first, len(years)):
         for each in range(changes):
             values[changed[each]], lack[changed[each]] = 1.0, 0.0
-        _copy(storage_states[years[path]], storage_state)
+        copy_state(start.storage_states[path], state)
         event, last, base, kept = offsets[path], offsets[path + 1], years[path] * steps, count
-        now, changes, lacking, span, resting = 0.0, zero, 0.0, zero + 1, stores == 0
+        now, changes, lacking, span, resting = start.time_h[path], zero, 0.0, zero + 1, stores == 0
         while now < hours:
             while event < last and time_h[event] <= now + 1e-9:
                 column, value = columns[event], new_value[event]
@@ -100,10 +85,8 @@ def walk(
                     changes += 1
                 elif values[column] != 1 and value == 1:
                     changes -= 1
-                    changed[place[column]], place[changed[changes]] = (
-                        changed[changes],
-                        place[column],
-                    )
+                    changed[place[column]] = changed[changes]
+                    place[changed[changes]] = place[column]
                 lost = max((1 - value) * column_mw[1, column], (1 - value) * column_mw[2, column])
                 lacking += max(lost, 0.0) - lack[column]
                 values[column], lack[column] = value, max(lost, 0.0)
@@ -123,7 +106,7 @@ def walk(
             _worst(grid, values, changed, changes, base, row, ahead, margins, limit)
             if resting:
                 reset(graph, limit, margin)
-                if serve(graph, everyone, nodes) == 0:
+                if deficit(graph, losses, everyone) == 0:
                     now = until if step + ahead == stop else (step + ahead) * step_h
                     span = 2 * span if span < _LONGEST_SPAN else span
                     continue
@@ -131,34 +114,29 @@ def walk(
                     span = ahead // 2
                     continue
 
-            end = (step + 1) * step_h
-            end = hours if end > hours - SLACK * step_h else end
+            end = step_at(now, step_h, hours)[1]
             until = min(until, end)
-            power_limits(fleet, base + row, available, storage_state, now, end)
-            short = _dispatch(graph, limit, margin, storage_state, store_node, queue, everyone)
-            resting = update_state_of_charge(
-                fleet, base + row, available, storage_state, (now, until, end, hours)
+            power_limits(fleet, base + row, available, state, now, end)
+            merit_order(state, grid.ties, queue)
+            short = dispatch_on_network(
+                graph, losses, limit, margin, state, store_node, queue, everyone
             )
+            times = now, until, end, hours
+            resting = update_state_of_charge(fleet, base + row, available, state, times)
+            resting &= keep != EVERY
             for store in range(stores):
-                short += storage_state[store, OVERDUE]
-            if short > TINY_MW:
-                if count == len(found.values):
+                short += state[store, OVERDUE]
+            if keep >= ACTIVE or (keep == SHORTFALLS and short > TINY_MW):
+                if count == len(found.storage_states):
                     return path, kept
-                found.places[0, count], found.places[1, count] = path, base + row
+                found.marks[0, count], found.marks[1, count] = path, base + row
+                found.marks[2, count] = short > TINY_MW
                 found.times[0, count], found.times[1, count] = now, until
-                for column in range(width):
-                    found.values[count, column] = values[column]
-                _copy(storage_state, found.storage_states[count])
+                copy_state(state, found.storage_states[count])
                 count += 1
             now, span = until, 1
+        copy_state(state, start.final[path])
     return len(years), count
-
-
-@inner
-def _copy(storage_state: Floats, to: Floats) -> None:
-    for store in range(storage_state.shape[0]):
-        for entry in range(storage_state.shape[1]):
-            to[store, entry] = storage_state[store, entry]
 
 
 @inner
@@ -196,40 +174,3 @@ def _worst(
                 share = max(values[grid.first_edge + arc // 2], 0.0)
                 most = share * arc_mw[arc] * table[row, arc_profile[arc]]
                 limit[arc] = min(limit[arc], most) if ahead else most
-
-
-@inner
-def _dispatch(
-    graph: Graph,
-    limit: Floats,
-    margin: Floats,
-    storage_state: Floats,
-    node: Ints,
-    queue: Ints,
-    order: Ints,
-) -> float:
-    """Serve load from generation and then stores, and charge from the rest. Return the deficit."""
-    for store in range(len(storage_state)):
-        storage_state[store, OUTPUT] = storage_state[store, IDLE]
-        margin[node[store]] += storage_state[store, IDLE]
-        place = store
-        while place and storage_state[queue[place - 1], RANK] > storage_state[store, RANK]:
-            queue[place] = queue[place - 1]
-            place -= 1
-        queue[place] = store
-    reset(graph, limit, margin)
-    short = serve(graph, order, len(order))
-    for place in range(len(storage_state) - 1, -1, -1):
-        store = queue[place]
-        offered = storage_state[store, HIGH] - storage_state[store, IDLE]
-        if short > 0 and offered > 0:
-            before = graph.supply[node[store]]
-            graph.supply[node[store]] += offered
-            short = serve(graph, order, len(order))
-            storage_state[store, OUTPUT] += offered - (graph.supply[node[store]] - before)
-            graph.supply[node[store]] = before
-    for store in queue:
-        wanted = storage_state[store, IDLE] - storage_state[store, LOW]
-        if wanted > 0 and storage_state[store, OUTPUT] <= storage_state[store, IDLE] + TINY_MW:
-            storage_state[store, OUTPUT] -= wanted - draw(graph, node[store], wanted, len(order))
-    return short

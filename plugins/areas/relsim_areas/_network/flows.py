@@ -1,4 +1,4 @@
-"""Compiled maximum flows, and the rules for sharing what cannot be served."""
+"""Compiled maximum flows on a lossless network."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -8,9 +8,8 @@ from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner, kernel
 
 TINY_MW = 1e-9
-SHARING = "nearest", "priority", "proportional"
 _FRESH, _SEEN, _STUCK = range(3)
-_QUEUE, _VIA, _HOPS, _MARK = range(4)
+_QUEUE, _VIA, _MARK = range(3)
 Units: TypeAlias = tuple[Ints, Ints, Floats]
 """Each generator's node, profile and size."""
 
@@ -30,26 +29,26 @@ class Graph(NamedTuple):
     need: Floats
     """(nodes,) what each still lacks."""
     search: Ints
-    """(4, nodes)"""
+    """(3, nodes)"""
 
 
 def graph_of(nodes: int, ends: Ints) -> Graph:
     """Make the graph whose edges have `ends`, (edges, 2)."""
     head = ends[:, ::-1].ravel()
     first = np.append(0, np.cumsum(np.bincount(head, minlength=nodes)))
-    work = np.zeros(len(head)), np.zeros(nodes), np.zeros(nodes), np.zeros((4, nodes), np.int64)
+    work = np.zeros(len(head)), np.zeros(nodes), np.zeros(nodes), np.zeros((3, nodes), np.int64)
     return Graph(first, np.argsort(head, kind="stable"), ends.flatten(), *work)
 
 
 @inner
-def draw(graph: Graph, sink: int, wanted: float, reach: int) -> float:
-    """Bring power to `sink` from the nearest supply within `reach` arcs. Return what is lacking.
+def draw(graph: Graph, sink: int, wanted: float) -> float:
+    """Bring power to `sink` from the nearest supply. Return what is lacking.
 
     Nodes from which no supply can be reached are marked as stuck, and not searched again.
     """
     first, arcs, tail, room, supply, _, search = graph
     while wanted > TINY_MW and search[_MARK, sink] != _STUCK:
-        search[_QUEUE, 0], search[_HOPS, sink], search[_MARK, sink] = sink, 0, _SEEN
+        search[_QUEUE, 0], search[_MARK, sink] = sink, _SEEN
         done, found, blocked, mark = 0, 1, False, _STUCK
         while done < found:
             node = search[_QUEUE, done]
@@ -68,15 +67,12 @@ def draw(graph: Graph, sink: int, wanted: float, reach: int) -> float:
                 wanted, mark = wanted - sent, _FRESH
                 if blocked or wanted <= TINY_MW:
                     break
-            if search[_HOPS, node] == reach:
-                mark = _FRESH
-                continue
             for place in range(first[node], first[node + 1]):
                 arc = arcs[place]
                 other = tail[arc]
                 if room[arc] > TINY_MW and search[_MARK, other] == _FRESH:
                     search[_QUEUE, found], search[_MARK, other] = other, _SEEN
-                    search[_VIA, other], search[_HOPS, other] = arc, search[_HOPS, node] + 1
+                    search[_VIA, other] = arc
                     found += 1
         for place in range(found):
             search[_MARK, search[_QUEUE, place]] = mark
@@ -86,14 +82,14 @@ def draw(graph: Graph, sink: int, wanted: float, reach: int) -> float:
 
 
 @inner
-def serve(graph: Graph, order: Ints, reach: int) -> float:
+def serve(graph: Graph, order: Ints) -> float:
     """Meet the nodes' needs in `order`, as far as can be. Return the total that is left."""
     need, search, short = graph.need, graph.search, 0.0
     for node in range(len(need)):
         search[_MARK, node] = _FRESH
     for node in order:
         if need[node] > 0:
-            need[node] = draw(graph, node, need[node], reach)
+            need[node] = draw(graph, node, need[node])
             short += need[node]
     return short
 
@@ -108,71 +104,10 @@ def reset(graph: Graph, limit: Floats, margin: Floats) -> None:
         supply[node], need[node] = max(margin[node], 0.0), max(-margin[node], 0.0)
 
 
-@kernel
-def shed(
-    graph: Graph, order: Ints, sharing: int, limit: Floats, supply: Floats, load: Floats
-) -> Floats:
-    """Return the least load to shed, (states, nodes). `order` puts the dearest load first."""
-    result, nodes = np.zeros(load.shape), len(order)
-    margin = np.empty(nodes)
-    for state in range(len(load)):
-        for node in range(nodes):
-            margin[node] = supply[state, node] - load[state, node]
-        reset(graph, limit[state], margin)
-        if sharing == 0:
-            reach, hopeful = 0, True
-            while hopeful and reach < nodes:
-                reach, hopeful = reach + 1, False
-                serve(graph, order, reach)
-                for node in range(nodes):
-                    hopeful |= graph.need[node] > 0 and graph.search[_MARK, node] != _STUCK
-        elif serve(graph, order, nodes) > 0:
-            if sharing == 2:
-                _level(graph, order, limit[state], supply[state], load[state], result[state])
-                continue
-            reset(graph, limit[state], supply[state])
-            for node in range(nodes):
-                graph.need[node] = load[state, node]
-            serve(graph, order, nodes)
-        for node in range(nodes):
-            result[state, node] = graph.need[node]
-    return result
-
-
-@kernel
-def _level(
-    graph: Graph, order: Ints, limit: Floats, supply: Floats, load: Floats, result: Floats
-) -> None:
-    """Shed equal shares as far as the limits allow, which minimises the sum of shed^2 / load.
-
-    Raise the share that the open nodes shed until all else can be served. The nodes behind the
-    last cut to bind are then settled, and the others begin again (Fujishige's decomposition).
-    """
-    nodes = len(order)
-    settled, behind, margin = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_), np.empty(nodes)
-    share = 0.0
-    while True:
-        for node in range(nodes):
-            if not settled[node]:
-                result[node] = share * load[node]
-            margin[node] = supply[node] - load[node] + result[node]
-        reset(graph, limit, margin)
-        short, exposed = serve(graph, order, nodes), 0.0
-        if short > 0:
-            serve(graph, order, nodes)  # finds nothing more, and so marks all behind the cut
-            for node in range(nodes):
-                if graph.search[_MARK, node] == _STUCK and not settled[node]:
-                    exposed += load[node]
-        if exposed > 0 and short > 1e-13 * exposed:
-            share += short / exposed
-            for node in range(nodes):
-                behind[node] = graph.search[_MARK, node] == _STUCK
-        elif share == 0:
-            return
-        else:
-            share = 0.0
-            for node in range(nodes):
-                settled[node] |= behind[node]
+@inner
+def is_stuck(graph: Graph, node: int) -> bool:
+    """Whether the last `serve` found that no supply can reach `node`."""
+    return bool(graph.search[_MARK, node] == _STUCK)
 
 
 @kernel

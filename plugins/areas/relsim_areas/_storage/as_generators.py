@@ -5,9 +5,15 @@ from attrs import evolve
 
 from relsim_areas._network.network import buses_of
 from relsim_areas._storage.fleet import DISCHARGE, INFLOW, Fleet
-from relsim_framework import EvaluatorPlugin, Floats, Generator, Outcome, States, System
+from relsim_framework import Evaluator, EvaluatorPlugin, Floats, Generator, Outcome, States, System
 
 _FLAT = "storage: flat load"
+
+
+def for_totals(plugin: EvaluatorPlugin, system: System, built: Evaluator) -> Evaluator:
+    """Return `built`, unless its plugin has a quicker way to the same total curtailment."""
+    quicker: EvaluatorPlugin = getattr(plugin, "totals_only", lambda: plugin)()
+    return built if quicker == plugin else quicker.build(system)
 
 
 class StorageAsGenerators:
@@ -43,11 +49,13 @@ class StorageAsGenerators:
             storages=(),
             series={**system.series, _FLAT: np.ones(timeline.steps)},
         )
-        self.evaluator = plugin.build(self._derived)
+        self._evaluator = plugin.build(self._derived)
+        self._for_totals = for_totals(plugin, self._derived, self._evaluator)
 
-    def evaluate(self, states: States, output_mw: Floats) -> Outcome:
+    def evaluate(self, states: States, output_mw: Floats, *, totals_only: bool = False) -> Outcome:
         """Return the curtailment when the stores give the grid `output_mw`, (n, stores)."""
-        return self.evaluator.evaluate(self.states(states, output_mw))
+        evaluator = self._for_totals if totals_only else self._evaluator
+        return evaluator.evaluate(self.states(states, output_mw))
 
     def states(self, states: States, output_mw: Floats) -> States:
         """Translate `states` for the derived system."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from relsim_areas._network.network import series_table
-from relsim_framework import Floats, InputError, Ints, Spells, Storage, System, located, suggest
+from relsim_framework import Floats, InputError, Ints, Storage, System, located, suggest
 
 
 class Settings(Protocol):
-    """What is read of a `storage` table, besides the last three of `FIELDS`."""
+    """What is read of a `storage` table, besides `_SETTINGS`."""
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -36,9 +36,10 @@ class Limits(NamedTuple):
     payback_h: float
 
 
-FIELDS = *Limits._fields, "unit_mw", "unit_mwh", "initial_charge"
+_SETTINGS = "unit_mw", "unit_mwh", "initial_charge", "inflow_efficiency", "borrowing"
+FIELDS = *Limits._fields, *_SETTINGS, "cyclic"
 CHARGE, DISCHARGE, INFLOW, ENERGY, _, _, CARRYOVER, _, WITHDRAWAL, PAYBACK = range(10)
-UNIT_MW, UNIT_MWH, INITIAL = range(10, 13)
+UNIT_MW, UNIT_MWH, INITIAL, INFLOW_EFFICIENCY, PRAS_BORROWING, CYCLIC = range(10, 16)
 _ABSENT = {"injection_mw": 1e30, "withdrawal_mw": 1e30}
 
 
@@ -52,23 +53,14 @@ class Fleet(NamedTuple):
     """The time over which each dispatch is planned."""
 
 
-class Shortfalls(NamedTuple):
-    """The spells of some whole paths that may have loss of load, and the stores' dispatch."""
-
-    spells: Spells
-    output_mw: Floats
-    """(n, stores) to the grid; negative when charging from it."""
-    overdue_mw: Floats
-    """(n, stores) borrowed load that will never be paid back."""
-
-
 def fleet_of(system: System, tables: Sequence[Settings] | None) -> Fleet:
     """Gather the stores, or none if `tables` is `None`. Of two settings, the later holds."""
     stores = () if tables is None else system.storages
     settings: list[dict[str, Any]] = [{} for _ in stores]
     profiles = [{"inflow_mw": store.profile} for store in stores]
     for table in tables or ():
-        given = {key: getattr(table, key) for key in FIELDS[UNIT_MW:]}
+        given = {key: getattr(table, key) for key in _SETTINGS}
+        given["borrowing"] = given["borrowing"] and given["borrowing"] == "pras"
         for column in system.select(table.components):
             if (store := column - system.columns.storages.start) >= 0:
                 settings[store] |= {key: value for key, value in given.items() if value is not None}
@@ -77,6 +69,8 @@ def fleet_of(system: System, tables: Sequence[Settings] | None) -> Fleet:
     for place, each in enumerate(stores):
         with located(f"storage {each.id}"):
             _check_profiles(system, each, profiles[place])
+        cyclic = each.cyclic and not each.payback_h and "initial_charge" not in settings[place]
+        settings[place] |= {"cyclic": True, "initial_charge": 1} if cyclic else {"cyclic": False}
         values = (settings[place].get(key, getattr(each, key, None)) for key in FIELDS)
         size[place] = [
             _ABSENT.get(k, 0) if v is None else v for k, v in zip(FIELDS, values, strict=True)

@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_areas._storage.as_generators import StorageAsGenerators
+from relsim_areas._storage.dispatch import Probes, dispatch
 from relsim_areas._storage.fleet import DISCHARGE, ENERGY, PAYBACK
-from relsim_areas._storage.rules import DUE, ENERGY_MWH, IDLE, OUTPUT, initial_state
-from relsim_areas._storage.time_stepping import operate, step_of
+from relsim_areas._storage.rules import (
+    DUE,
+    ENERGY_MWH,
+    IDLE,
+    OUTPUT,
+    SLACK,
+    initial_state,
+    power_limits_of_all,
+    update_all,
+)
 from relsim_framework import Bools, Floats, Ints, Spells, States
 
 
@@ -45,7 +54,7 @@ def pieces_of(
 def utilisation(stores: StorageAsGenerators, pieces: Pieces) -> Floats:
     """Return the greater share that is used: of the stores' energy, or of their power.
 
-    The energy is that at the start of a piece, since a verdict may not depend on when it ends.
+    The energy is that at the start of a piece, since the result may not depend on when it ends.
     """
     size, profile, table, _ = stores.fleet
     storage_states, rows = pieces.storage_states, table[pieces.row]
@@ -78,22 +87,30 @@ def _rounds(
     live, spell = np.arange(len(storage_states)), first[:-1]
     now = spells.states.time_h[spell]
     while len(live):
-        step, step_end = step_of(now, fleet.step_h, hours)
+        step = (now / fleet.step_h + SLACK).astype(np.int64)
+        step_end = (step + 1) * fleet.step_h
+        step_end[step_end > hours - SLACK * fleet.step_h] = hours
         row = spells.states.step[spell] // steps * steps + step % steps
         stop, done = spells.end_h[spell], np.zeros_like(storage_states[live])
         before = _carry(storage_states[live], resting[live])
         if len(busy := np.flatnonzero(short[spell] | ~resting[live])):
             stop[busy] = np.minimum(stop, step_end)[busy]
             states = States(spells.states.values[spell[busy]], row[busy], now[busy])
-            storage_state = storage_states[live[busy]]
-            _, at_rest = operate(stores, states, storage_state, stop[busy], step_end[busy], hours)
-            storage_states[live[busy]], resting[live[busy]], done[busy] = (
-                storage_state,
-                at_rest,
-                storage_state,
-            )
+            own, times = storage_states[live[busy]], np.array([now, stop, step_end])[:, busy]
+            resting[live[busy]] = _operate(stores, states, own, times.copy(), hours)
+            storage_states[live[busy]] = done[busy] = own
         yield Pieces(spell, row, now, before, done)
         spell = spell + (stop >= spells.end_h[spell] - 1e-9)
         goes_on = spell < first[live + 1]
         live, spell = live[goes_on], spell[goes_on]
         now = np.maximum(stop[goes_on], spells.states.time_h[spell])
+
+
+def _operate(
+    stores: StorageAsGenerators, states: States, storage_states: Floats, times: Floats, hours: float
+) -> Bools:
+    """Run the stores; `times` is now, the stop and the step's end. Return which end at rest."""
+    available = np.ascontiguousarray(states.values[:, stores.system.columns.storages])
+    power_limits_of_all(stores.fleet, states.step, available, storage_states, times[0], times[2])
+    dispatch(Probes(stores, states), np.arange(len(states)), storage_states)
+    return update_all(stores.fleet, states.step, available, storage_states, times, hours)

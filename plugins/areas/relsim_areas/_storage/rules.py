@@ -71,6 +71,42 @@ def _limits(fleet: Fleet, store: int, row: int, available: float) -> Limits:
 
 
 @inner
+def _charge_efficiencies(size: Floats, its: Limits) -> tuple[float, float]:
+    """Return what a store gains for each MWh that it takes from the grid, and from its inflow."""
+    efficiency = its.charge_efficiency
+    if size[field.PAYBACK] and size[field.PRAS_BORROWING]:
+        efficiency = 1 / efficiency
+    return efficiency, size[field.INFLOW_EFFICIENCY] or efficiency
+
+
+@inner
+def step_at(now: float, step_h: float, hours: float) -> tuple[int, float]:
+    """Return the step that a time lies in, and when it ends."""
+    step = int(now / step_h + SLACK)
+    end = (step + 1) * step_h
+    return step, hours if end > hours - SLACK * step_h else end
+
+
+@inner
+def merit_order(storage_state: Floats, ties: Ints, queue: Ints) -> None:
+    """Put the stores in `queue` by rising `RANK`, and in the order of `ties` where it is equal."""
+    for done in range(len(ties)):
+        place, store = done, ties[done]
+        while place and storage_state[queue[place - 1], RANK] > storage_state[store, RANK]:
+            queue[place] = queue[place - 1]
+            place -= 1
+        queue[place] = store
+
+
+@inner
+def copy_state(storage_state: Floats, to: Floats) -> None:
+    """Copy one path's state."""
+    for store in range(storage_state.shape[0]):
+        for entry in range(storage_state.shape[1]):
+            to[store, entry] = storage_state[store, entry]
+
+
+@inner
 def power_limits(
     fleet: Fleet, row: int, available: Floats, storage_state: Floats, now: float, end: float
 ) -> None:
@@ -94,7 +130,12 @@ def power_limits(
             )
             rank = np.rint(rank) if unit else rank
         discharge = min(its.discharge_mw, _down(usable * its.discharge_efficiency / left_h, unit))
-        charge = min(its.charge_mw, _down(room / its.charge_efficiency / left_h, unit))
+        efficiency, of_inflow = _charge_efficiencies(size[store], its)
+        filling_mw = room / efficiency / left_h
+        if of_inflow != efficiency:
+            inflow_mw = min(its.inflow_mw, room / of_inflow / left_h)
+            filling_mw += inflow_mw * (1 - of_inflow / efficiency)
+        charge = min(its.charge_mw, _down(filling_mw, unit))
         storage_state[store, ENERGY_MWH], storage_state[store, RANK] = held, rank
         storage_state[store, LOW] = min(
             max(its.inflow_mw - charge, -its.withdrawal_mw), its.injection_mw
@@ -119,7 +160,11 @@ def update_state_of_charge(
         held, unit = storage_state[store, ENERGY_MWH], size[store, field.UNIT_MWH]
         taken_mwh = min(its.inflow_mw - storage_state[store, OUTPUT], its.charge_mw) * left_h
         if taken_mwh > 0:
-            gain = -_down(-taken_mwh * its.charge_efficiency, unit)
+            efficiency, of_inflow = _charge_efficiencies(size[store], its)
+            spared_mwh = min(taken_mwh, its.inflow_mw * left_h) * (of_inflow - efficiency)
+            gain = -_down(-taken_mwh * efficiency - spared_mwh, unit)
+        elif size[store, field.PAYBACK] and size[store, field.PRAS_BORROWING]:
+            gain = _down(taken_mwh * its.discharge_efficiency, unit)
         else:
             gain = _down(taken_mwh / its.discharge_efficiency, unit)
         if size[store, field.PAYBACK]:

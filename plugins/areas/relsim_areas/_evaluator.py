@@ -1,15 +1,14 @@
 """An evaluator with storage: it follows whole paths, and refuses to evaluate a state alone."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NoReturn, cast
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
+from relsim_areas._greedy import Greedy
 from relsim_areas._storage.as_generators import StorageAsGenerators
-from relsim_areas._storage.fleet import Shortfalls
 from relsim_areas._storage.resuming import pieces_of, utilisation
-from relsim_areas._storage.rules import OUTPUT, OVERDUE
 from relsim_framework import (
     Evaluator,
     Floats,
@@ -26,28 +25,36 @@ from relsim_framework import (
 from relsim_framework.restarting import Carried
 
 _REFUSAL = (
-    "this method judges each state by itself, but what storage can give depends on the past. "
+    "this method evaluates each state by itself, but what storage can give depends on the past. "
     "Simulate whole paths, as with --sampler sequential --strategy crude."
 )
 
 
 @frozen(eq=False)
 class StorageEvaluator:
-    """The stores are dispatched first; the study's evaluator then places the load that is shed."""
+    """`bare` is the study's evaluator on the system as it is, in which it overlooks the stores."""
 
     _bare: Evaluator
     _stores: StorageAsGenerators
-    _shortfalls: Callable[[Paths], Iterator[Shortfalls]]
+    _rule: Greedy
 
     has_memory = True
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the paths' losses."""
-        for spells, output_mw, overdue_mw in self._shortfalls(paths):
-            yield Losses.among(spells, self._curtailment(spells.states, output_mw, overdue_mw))
+        return self._rule.follow(paths)
+
+    def dispatch(self, paths: Paths) -> tuple[Floats, Floats, Floats]:
+        """Return the times of one path's spells, and each store's energy then and output in it."""
+        return self._rule.dispatch(paths)
 
     def first_carry(self, count: int) -> Floats:
         """Return blanks: what the stores start with may depend on the weather year."""
+        if self._rule.cyclic.any():
+            raise InputError(
+                "this method continues paths part-way, but a cyclic store's start depends on the "
+                "whole path. Set initial_charge in a storage [[model]], or choose another strategy."
+            )
         return np.full((count, 1 + 2 * len(self._stores.bus)), np.nan)
 
     def resume(self, spells: Spells, carry: Floats, hours: float) -> Carried:
@@ -56,9 +63,7 @@ class StorageEvaluator:
         pieces, after = pieces_of(self._stores, spells, bare.loss, carry, hours)
         source, storage_states = pieces.source, pieces.storage_states
         states = States(spells.states.values[source], pieces.row, pieces.time_h)
-        outcome = self._curtailment(
-            states, storage_states[..., OUTPUT], storage_states[..., OVERDUE]
-        )
+        outcome = self._rule.curtailment(states, storage_states)
         relied_on = 1 + utilisation(self._stores, pieces)
         grade = np.where(bare.loss[source], relied_on, np.asarray(bare.stress)[source]) / 2
         return Carried(source, pieces.time_h, outcome.graded(grade), pieces.before, after)
@@ -74,10 +79,3 @@ class StorageEvaluator:
     def solve(self, processes: Sequence[Process], horizon: Horizon) -> NoReturn:
         """Refuse."""
         raise InputError(_REFUSAL)
-
-    def _curtailment(self, states: States, output_mw: Floats, overdue_mw: Floats) -> Outcome:
-        outcome = self._stores.evaluate(states, np.maximum(output_mw, 0))
-        if overdue_mw.any():
-            outcome = evolve(outcome, shed_mw=outcome.shed_mw.copy())
-            np.add.at(outcome.shed_mw.T, self._stores.bus, overdue_mw.T)
-        return outcome
