@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relsim_dc_opf._screens.screen import Screen
-from relsim_dc_opf._screens.segments import by_step, hardest, hardest_is_highest, segments
+from relsim_dc_opf._chronology.segments import by_step, hardest, hardest_is_highest, segments
+from relsim_dc_opf._screen import Screen
 from relsim_framework import (
     CELLS,
     Bools,

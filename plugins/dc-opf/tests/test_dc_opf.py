@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.core import Binary, Constraint, Var
 from relsim_dc_opf import DcOpf, _evaluator
-from relsim_dc_opf._screens import segments
+from relsim_dc_opf._chronology import segments
 
 from relsim_framework import (
     Branch,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._screens.flows import OperatingState, flow_on, solve_angles, worst_overload
-from relsim_dc_opf._screens.grid import SLACK_MW, Injections, Network, routine
-from relsim_dc_opf._screens.pivoting import (
+from relsim_dc_opf._network.flows import OperatingState, flow_on, solve_angles, worst_overload
+from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._simplex.pivoting import (
     COSTS,
     EFFORT,
     TOTAL,

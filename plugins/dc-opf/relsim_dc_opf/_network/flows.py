@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._screens.grid import Injections, Network, routine
+from relsim_dc_opf._network.grid import Injections, Network, routine
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner
 

@@ -1,8 +1,8 @@
 """The first screen: many states at once, in vector lanes, where every branch is in service."""
 
-from relsim_dc_opf._screens.flows import OperatingState
-from relsim_dc_opf._screens.grid import Injections, Network, routine
-from relsim_dc_opf._screens.pivoting import add_multiple
+from relsim_dc_opf._network.flows import OperatingState
+from relsim_dc_opf._network.grid import Injections, Network, routine
+from relsim_dc_opf._simplex.pivoting import add_multiple
 from relsim_framework import Bools, Floats, Ints
 
 LANES = 32

@@ -1,6 +1,6 @@
 """Compiled loops over states: the screen that proves their optimum, and the stress."""
 
-from relsim_dc_opf._screens.flows import (
+from relsim_dc_opf._network.flows import (
     OperatingState,
     factorise,
     flow_on,
@@ -8,8 +8,8 @@ from relsim_dc_opf._screens.flows import (
     switch,
     worst_overload,
 )
-from relsim_dc_opf._screens.grid import SLACK_MW, Injections, Network, routine
-from relsim_dc_opf._screens.redispatch import Workspace, redispatch
+from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._simplex.redispatch import Workspace, redispatch
 from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner
 

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from relsim_dc_opf._screens import sweeps
-from relsim_dc_opf._screens.flows import OperatingState, factorise, new_state
-from relsim_dc_opf._screens.grid import Injections, Network, injections_of, network_of
-from relsim_dc_opf._screens.intact import LANES, ROWS, clear_intact
-from relsim_dc_opf._screens.redispatch import new_workspace
+from relsim_dc_opf._lanes.intact import LANES, ROWS, clear_intact
+from relsim_dc_opf._network.flows import OperatingState, factorise, new_state
+from relsim_dc_opf._network.grid import Injections, Network, injections_of, network_of
+from relsim_dc_opf._simplex import sweeps
+from relsim_dc_opf._simplex.redispatch import new_workspace
 from relsim_framework import Bools, Floats, Ints, States, System
 
 _Given: TypeAlias = tuple[Network, Injections, OperatingState, Floats, Floats, Ints]

@@ -1,0 +1,1 @@
+"""Follows paths, by clearing whole windows of time with one dispatch each."""

@@ -1,0 +1,1 @@
+"""The network as flat arrays, and its compiled power flow."""

@@ -1,1 +1,0 @@
-"""Compiled screens, which skip the linear program where they can prove the optimum."""
