@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relsim_dc_opf._chronology.segments import by_step, hardest, hardest_is_highest, segments
+from relsim_dc_opf._chronology.passes import Passes
 from relsim_dc_opf._screen import Screen
 from relsim_framework import (
     CELLS,
@@ -43,7 +43,6 @@ class DcEvaluator:
         self.system, self.sharing, self.extend = system, sharing, extend
         self.screen = Screen(system, by_priority=sharing == "priority")
         self.screens = screens and not extend and all(each.x_pu for each in system.branches)
-        self.highest = hardest_is_highest(system) if self.screens else None
         _ = (
             self.screen.base_dispatch_pu if self.screens else self.solver
         )  # compile, or refuse, before work
@@ -55,11 +54,16 @@ class DcEvaluator:
 
         return Solver(self.system, self.sharing, self.extend)
 
+    @cached_property
+    def passes(self) -> Passes:
+        """Built on first need, since snapshots have none."""
+        return Passes(self.screen, screens=self.screens)
+
     def evaluate(self, states: States) -> Outcome:
         """Return the load shed at each bus in each state."""
         if not self.screens:
             return self.solver.solve(states)
-        shed, proved = self.screen.settle(states.values, self.system.timeline.table, states.step)
+        shed, proved = self.screen.settle(states)
         failed, cause = np.zeros(len(states), bool), ""
         if len(rest := np.flatnonzero(~proved)):
             solved = self.solver.solve(states[rest])
@@ -85,59 +89,35 @@ class DcEvaluator:
 
     def grade(self, states: States) -> Outcome:
         """Do as `evaluate`, and give the stress. On a loss it is 1 plus the share of load shed."""
-        outcome, grade = self.evaluate(states), self.screen.stress(states)
-        loss = np.flatnonzero(outcome.loss)
+        outcome = self.evaluate(states)
+        loss = outcome.loss
+        grade = self.screen.stress(states, ~loss)
         load = np.maximum(self.system.load_mw(states[loss]), 0).sum(axis=1)
         grade[loss] = 1 + outcome.total_mw[loss] / load
         return outcome.graded(grade)
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
-        """Yield the losses of `paths`, looking hour by hour only where a stretch is in doubt."""
-        changes, width = self.system.timeline.changes(paths.hours), self.system.columns.width
+        """Yield the losses of `paths`, looking hour by hour only where a window is in doubt."""
         parts: list[Losses] = []
-        for doubtful in self._doubtful(paths, clear=len(changes) > 1):
-            for spells in by_step(doubtful, paths.year, self.system, changes):
-                losses = Losses.among(spells, self.evaluate(spells.states))
-                full = sum(map(len, parts)) * width > CELLS
-                if full and len(losses) and losses.sample[-1] > parts[-1].sample[-1]:
-                    ending = losses.sample == parts[-1].sample[-1]
-                    yield Losses.joined([*parts, _rows(losses, ending)])
-                    parts, losses = [], _rows(losses, ~ending)
-                if len(losses) or not parts:
-                    parts.append(losses)
-        yield Losses.joined(parts)
+        for spells in self.passes.doubtful(paths):
+            losses = Losses.among(spells, self.evaluate(spells.states))
+            full = sum(map(len, parts)) * self.system.columns.width > CELLS
+            if full and len(losses) and losses.sample[-1] > parts[-1].sample[-1]:
+                ending = losses.sample == parts[-1].sample[-1]
+                yield Losses.joined([*parts, _rows(losses, ending)])
+                parts, losses = [], _rows(losses, ~ending)
+            if len(losses):
+                parts.append(losses)
+        yield Losses.joined(parts or [self._no_losses])
 
-    def _doubtful(self, paths: Paths, *, clear: bool) -> Iterator[Spells]:
-        """Yield the stretches between events that no single dispatch clears."""
-        timeline, held, cells = self.system.timeline, [], 0
-        for spells in segments(paths, self.system.columns.width):
-            if self.highest is None or not clear:
-                yield spells
-                continue
-            period = paths.year[spells.sample].astype(np.int64), spells.states.time_h, spells.end_h
-            profiles = hardest(
-                timeline.table, timeline.steps, timeline.step_h, self.highest, *period
-            )
-            shed, proved = self.screen.settle(
-                spells.states.values, profiles, np.arange(len(profiles))
-            )
-            rows = np.flatnonzero(~proved | Outcome(shed).loss)
-            held.append(Spells(spells.sample[rows], spells.states[rows], spells.end_h[rows]))
-            cells += held[-1].states.values.size
-            if cells > CELLS // 8:
-                yield _together(held)
-                held, cells = [], 0
-        if held:
-            yield _together(held)
+    @cached_property
+    def _no_losses(self) -> Losses:
+        states = States.of(np.ones((0, self.system.columns.width)))
+        nothing = Outcome(np.zeros((0, len(self.system.buses))))
+        return Losses.among(Spells(states.step, states, states.time_h), nothing)
 
 
 def _rows(losses: Losses, rows: Bools) -> Losses:
     kept = losses.sample[rows], losses.states[rows], losses.duration_h[rows], losses.shed_mw[rows]
     failed = np.zeros(len(kept[0]), bool) if losses.failed is None else losses.failed[rows]
     return Losses(*kept, None, int(failed.sum()), failed=failed, cause=losses.cause)
-
-
-def _together(lots: list[Spells]) -> Spells:
-    parts = [(s.sample, s.states.values, s.states.step, s.states.time_h, s.end_h) for s in lots]
-    sample, values, step, start, end = map(np.concatenate, zip(*parts, strict=True))
-    return Spells(sample, States(values, step, start), end)

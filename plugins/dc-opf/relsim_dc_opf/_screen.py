@@ -1,87 +1,110 @@
 """The compiled code's face to the evaluator."""
 
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from relsim_dc_opf._lanes.intact import LANES, ROWS, clear_intact
-from relsim_dc_opf._network.flows import OperatingState, factorise, new_state
+from relsim_dc_opf._lanes.lanes import Lanes
+from relsim_dc_opf._network.deviations import Deviations, deviations_of, values_of
+from relsim_dc_opf._network.flows import new_state
 from relsim_dc_opf._network.grid import Injections, Network, injections_of, network_of
 from relsim_dc_opf._simplex import sweeps
 from relsim_dc_opf._simplex.redispatch import new_workspace
-from relsim_framework import Bools, Floats, Ints, States, System
+from relsim_framework import CELLS, Bools, Floats, Ints, States, System
 
-_Given: TypeAlias = tuple[Network, Injections, OperatingState, Floats, Floats, Ints]
 _MARGINS = 0.7, 0.8, 0.9, 0.95, 1.0
 """Shares of the ratings within which a first guess at the dispatch is sought."""
 
 
 class Screen:
-    """Settles the states whose optimum it can prove, and grades any state."""
+    """Finds the optimum of the states in which it can prove it, and grades any state."""
 
     def __init__(self, system: System, *, by_priority: bool) -> None:
         self.system, self.by_priority = system, by_priority
         self.network, self.injections = network_of(system), injections_of(system)
         self.state = new_state(self.network, len(system.links))
         self.memory = new_workspace(self.network, self.injections)
-        self.lanes = np.zeros((2 * len(system.buses) + ROWS, LANES))
-        self.intact = new_state(self.network, 0)
-        self.intact.susceptance[:] = self.network.susceptance
-        sound, shifters = factorise(self.network, self.intact), self.network.shift.any()
-        varying = self.network.rating_profile.any()
-        self.whole = sound and not (shifters or varying) and len(set(self.intact.island)) == 1
+        self.table = np.require(system.timeline.table, float, ["C", "W"])
+        self.lanes = Lanes(self.network, self.injections, self.table)
 
     @cached_property
     def base_dispatch_pu(self) -> Floats:
         """(buses,) the share of its supply that each gives in a roomy dispatch at peak load."""
         system, even = self.system, np.ones(len(self.system.buses))
-        peak = np.ones((1, system.columns.width)), system.timeline.table
         step = np.array([system.total_load_mw.argmax()])
+        peak = np.ones((1, system.columns.width)), self.table, step, even
         for margin in _MARGINS:
             tight = self.network._replace(rating=self.network.rating * margin)
             shed, proved = np.zeros((1, len(even))), np.zeros(1, bool)
-            given = self._given(tight, *peak, step)
-            sweeps.settle(*given, self.memory, even, True, shed, proved)
+            self._solve(tight, self.injections, *peak, shed, proved, by_priority=True)
             if proved[0] and not shed.any():
                 break
-        share: Floats = self.state.output / np.maximum(self.state.supply, 1e-9)
+        output, supply = self.state.output, self.state.supply
+        usual = output.sum() / max(supply.sum(), 1e-9)
+        share: Floats = np.where(supply > 0, output / np.maximum(supply, 1e-9), usual)
         return share.clip(0, 1) if proved[0] else even
 
-    def settle(self, values: Floats, profiles: Floats, step: Ints) -> tuple[Floats, Bools]:
+    def settle(self, states: States) -> tuple[Floats, Bools]:
         """Return the load shed at each bus, and for which states that is proved."""
-        base_dispatch_pu, given = (
-            self.base_dispatch_pu,
-            self._given(self.network, values, profiles, step),
-        )
-        shed, proved = np.zeros((len(step), len(base_dispatch_pu))), np.zeros(len(step), bool)
-        if self.whole:
-            network, injections, _, values, _, step = given
-            clear_intact(
-                network,
-                injections,
-                self.intact,
-                values,
-                profiles,
-                step,
-                base_dispatch_pu,
-                self.lanes,
-                proved,
-            )
-        sweeps.settle(*given, self.memory, base_dispatch_pu, self.by_priority, shed, proved)
+        values, step = self._arrays(states)
+        base, shed = self.base_dispatch_pu, np.zeros((len(step), len(self.system.buses)))
+        proved = self.lanes.prove(deviations_of(values, step), base, shed)
+        given = self.network, self.injections, values, self.table, step, base
+        self._solve(*given, shed, proved, by_priority=self.by_priority)
         return shed, proved
 
-    def stress(self, states: States) -> Floats:
-        """Return how near each state is to a loss."""
-        grades, table = np.empty(len(states)), self.system.timeline.table
-        given = self._given(self.network, states.values, table, states.step)
-        sweeps.stress(*given, grades)
-        return grades
+    def serve(self, states: Deviations, rows: Ints, profiles: Floats, load_profile: Ints) -> Bools:
+        """Say which of `rows` are proved to shed nothing, under other profiles."""
+        served, width = np.zeros(len(rows), bool), self.system.columns.width
+        parts, count = self.injections._replace(load_profile=load_profile), 1 + CELLS // width
+        for first in range(0, len(rows), count):
+            some, proved = rows[first : first + count], served[first : first + count]
+            shed = np.zeros((len(some), len(load_profile)))
+            given = values_of(states, some, width), profiles, states.step[some]
+            # Under the proportional rule the simplex method sheds nothing, and so gives up sooner.
+            self._solve(
+                self.network, parts, *given, self.base_dispatch_pu, shed, proved, by_priority=False
+            )
+            proved &= ~shed.any(axis=1)
+        return served
 
-    def _given(self, network: Network, values: Floats, profiles: Floats, step: Ints) -> _Given:
-        """Return the kernels' first arguments, in the one layout that they are compiled for."""
-        if values.shape != (len(step), self.system.columns.width):
-            raise ValueError(f"states of shape {values.shape} are not this system's")
-        self.state.susceptance[:] = np.nan  # so that the first state is factorised
-        values, step = np.require(values, float, ["C", "W"]), np.require(step, np.int64, ["C", "W"])
-        return network, self.injections, self.state, values, profiles, step
+    def stress(self, states: States, wanted: Bools) -> Floats:
+        """Return how near each of the `wanted` states is to a loss of load."""
+        values, step = self._arrays(states)
+        terms = self.lanes.stress_terms(deviations_of(values, step))
+        rest = np.flatnonzero(wanted & ~np.isfinite(terms).all(axis=0))
+        given = self.network, self.injections, self.state, values, self.table, step
+        count = 1 + int(sweeps.WORK_PER_CALL // (len(self.network.fill) + 10 * values.shape[1]))
+        for first in range(0, len(rest), count):
+            sweeps.stress_terms(*given, rest[first : first + count], terms)
+        loading, ratio, exposure = np.where(wanted, terms, 0)
+        margin = (1 - exposure) * (1 - 0.5 * loading / (1 + loading))
+        stress: Floats = np.where(ratio < 1, 1 - (1 - ratio) * margin, ratio)
+        return stress
+
+    def _solve(
+        self,
+        network: Network,
+        parts: Injections,
+        values: Floats,
+        profiles: Floats,
+        step: Ints,
+        base: Floats,
+        shed: Floats,
+        proved: Bools,
+        *,
+        by_priority: bool,
+    ) -> None:
+        """Put the unproved states to the simplex method, in calls of bounded work."""
+        given = network, parts, self.state, values, profiles, step, self.memory, base, by_priority
+        rows = np.flatnonzero(~proved)
+        while len(rows):
+            rows = rows[sweeps.settle(*given, rows, shed, proved) :]
+
+    def _arrays(self, states: States) -> tuple[Floats, Ints]:
+        """Return the values and steps, in the one layout that the kernels are compiled for."""
+        if states.values.shape != (len(states), self.system.columns.width):
+            raise ValueError(f"states of shape {states.values.shape} are not this system's")
+        return np.require(states.values, float, ["C", "W"]), np.require(
+            states.step, np.int64, ["C", "W"]
+        )

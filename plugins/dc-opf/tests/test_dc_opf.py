@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.core import Binary, Constraint, Var
 from relsim_dc_opf import DcOpf, _evaluator
-from relsim_dc_opf._chronology import segments
+from relsim_dc_opf._chronology import passes, windows
 
 from relsim_framework import (
     Branch,
@@ -157,8 +157,9 @@ def test_clearing_whole_stretches_changes_nothing(data):
 
 def test_lots_of_losses_stay_small_and_hold_whole_paths(monkeypatch):
     monkeypatch.setattr(_evaluator, "CELLS", 2000)
-    monkeypatch.setattr(segments, "CELLS", 2000)
-    monkeypatch.setattr(segments, "_CELLS", 1)
+    monkeypatch.setattr(passes, "CELLS", 2000)
+    monkeypatch.setattr(passes, "_GATHERED", 3)
+    monkeypatch.setattr(windows, "_WINDOWS", 7)
     problem = Problem(
         load_study("rts79", settings={"system.load_scale": 1.25, "sampler.hours": 500})
     )

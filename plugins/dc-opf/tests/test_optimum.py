@@ -117,7 +117,7 @@ def test_a_congested_grid_matches_a_plain_solve(sharing):
 def test_the_screen_proves_what_the_solver_finds_on_a_larger_grid():
     system, batch = congested("rts96", 60)
     evaluator = DcOpf().build(system)
-    shed, proved = evaluator.screen.settle(batch.values, system.timeline.table, batch.step)
+    shed, proved = evaluator.screen.settle(batch)
     assert proved.all()
     assert (shed.sum(axis=1) > 1).mean() > 0.5
     assert shed == pytest.approx(evaluator.solver.solve(batch).shed_mw, abs=1e-6)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_dc_opf._network.grid import Injections, Network, routine
-from relsim_framework import Floats, Ints
+from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner
 
 
@@ -34,6 +34,8 @@ class OperatingState(NamedTuple):
     island_output: Floats
     angle: Floats
     link_mw: Floats
+    sound: Bools
+    """(1,) whether the factors can be trusted."""
 
 
 def new_state(network: Network, links: int) -> OperatingState:
@@ -54,6 +56,7 @@ def new_state(network: Network, links: int) -> OperatingState:
         by_bus[6],
         by_bus[7],
         np.zeros((links, 2)),
+        np.zeros(1, bool),
     )
 
 
@@ -85,6 +88,7 @@ def factorise(network: Network, state: OperatingState) -> bool:
     for branch in range(len(network.edge)):
         joined = state.island[network.start[branch]] == state.island[network.end[branch]]
         sound &= joined or not state.susceptance[branch]
+    state.sound[0] = sound
     return sound
 
 
@@ -111,8 +115,8 @@ def set_load_and_capacity(
     profiles: Floats,
     step: int,
 ) -> None:
-    """Set the load and supply of each bus and island. A negative load is supply."""
-    first = values.shape[1] - len(injections.load_mw)
+    """Set the load and supply of each bus, and links' limits. A negative load is supply."""
+    first = injections.first_bus_column
     for bus in range(len(injections.load_mw)):
         demand = values[row, first + bus] * profiles[step, injections.load_profile[bus]]
         demand *= injections.load_mw[bus]
@@ -134,7 +138,12 @@ def set_load_and_capacity(
             * profiles[step, injections.unit_profile[unit]]
         )
         state.supply[injections.unit_bus[unit]] += max(capacity, 0.0)
-    for bus in range(len(injections.load_mw)):
+
+
+@inner
+def add_up_islands(state: OperatingState) -> None:
+    """Set the load and supply of each island."""
+    for bus in range(len(state.load)):
         state.island_load[state.island[bus]] += state.load[bus]
         state.island_supply[state.island[bus]] += state.supply[bus]
 

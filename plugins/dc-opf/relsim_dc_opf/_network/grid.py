@@ -59,6 +59,10 @@ class Injections(NamedTuple):
     shedding_order: Ints
     rank: Ints
     """(buses,) each one's place in that order."""
+    radial_bus: Ints
+    """The buses that may have more to give than their only connection, a branch, can carry."""
+    radial_branch: Ints
+    first_bus_column: int
 
 
 def network_of(system: System) -> Network:
@@ -99,7 +103,20 @@ def injections_of(system: System) -> Injections:
         np.array([link.efficiency for link in system.links], float),
         _whole(system.shedding_order),
         _whole(np.argsort(system.shedding_order)),
+        *_radial(system),
+        system.columns.buses.start,
     )
+
+
+def _radial(system: System) -> tuple[Ints, Ints]:
+    connections = system.branches + system.links
+    ends = np.array([_buses(system, connections, side) for side in ("from_bus", "to_bus")])
+    buses, branch_ends = len(system.buses), ends[:, : len(system.branches)]
+    supply = np.bincount(_buses(system, system.generators, "bus"), system.p_max_mw, buses)
+    rating = np.array([each.rating_cont_mva or np.inf for each in system.branches], float)
+    alone = np.bincount(ends.ravel(), minlength=buses) == 1
+    side, branch = np.nonzero(alone[branch_ends] & (supply[branch_ends] > rating))
+    return _whole(branch_ends[side, branch]), _whole(branch)
 
 
 def _eliminate(buses: int, start: Ints, end: Ints) -> dict[int, list[int]]:

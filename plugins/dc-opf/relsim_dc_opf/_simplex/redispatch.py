@@ -25,6 +25,8 @@ from relsim_framework.compiling import inner
 
 _MAX_ROWS = 400
 _MAX_PIVOTS = 4000
+_MAX_WORK = 2e9
+"""About a second. A state that needs more is left to HiGHS, which can be interrupted."""
 
 
 class Moves(NamedTuple):
@@ -44,6 +46,8 @@ class Workspace(NamedTuple):
     cells: Floats
     whole: Ints
     real: Floats
+    work: Floats
+    """(1,) about how many operations have been done since it was last set to 0."""
 
 
 def new_workspace(network: Network, injections: Injections) -> Workspace:
@@ -51,7 +55,9 @@ def new_workspace(network: Network, injections: Injections) -> Workspace:
     moves = 3 * len(network.order) + 2 * len(injections.link_mw)
     variables = moves + len(network.order) + len(network.edge) + COSTS
     cells = np.empty((COSTS + 1 + min(moves, _MAX_ROWS)) * moves)
-    return Workspace(cells, np.empty((6, variables), np.int64), np.empty((5, variables)))
+    return Workspace(
+        cells, np.empty((6, variables), np.int64), np.empty((5, variables)), np.zeros(1)
+    )
 
 
 @routine
@@ -186,7 +192,8 @@ def redispatch(
             _write_row(table, rows, effect, moves)
             table.basic[rows], row, rows = variable, rows, rows + 1
         rows = pivot(table, rows, row, need)
-        if not rows:
+        memory.work[0] += (rows + 40) * len(table.free) + 5 * len(network.neighbour)
+        if not rows or memory.work[0] > _MAX_WORK:
             break
     return False
 

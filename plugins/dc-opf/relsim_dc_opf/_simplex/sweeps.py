@@ -2,6 +2,7 @@
 
 from relsim_dc_opf._network.flows import (
     OperatingState,
+    add_up_islands,
     factorise,
     flow_on,
     set_load_and_capacity,
@@ -12,6 +13,9 @@ from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
 from relsim_dc_opf._simplex.redispatch import Workspace, redispatch
 from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner
+
+WORK_PER_CALL = 2e8
+"""Operations, about a tenth of a second's, after which Python may handle Ctrl-C."""
 
 
 @inner
@@ -62,19 +66,27 @@ def settle(
     memory: Workspace,
     base_dispatch_pu: Floats,
     by_priority: bool,
+    rows: Ints,
     shed: Floats,
     proved: Bools,
-) -> None:
-    """Fill in `shed`, which begins as zeros, for each state that is not yet `proved`."""
-    sound, alone = True, not len(injections.link_mw)
-    for row in range(len(values)):
-        if proved[row]:
-            continue
+) -> int:
+    """Fill in `shed` and `proved` for the first of `rows`, and return how many that was."""
+    alone, memory.work[0] = not len(injections.link_mw), 0.0
+    for done, row in enumerate(rows):
+        if memory.work[0] > WORK_PER_CALL:
+            return done
+        memory.work[0] += 10 * values.shape[1]
         if switch(network, state, values[row, len(injections.unit_mw) :], profiles[step[row]]):
-            sound = factorise(network, state)
-        if not sound:
+            factorise(network, state)
+            memory.work[0] += len(network.fill)
+        if not state.sound[0]:
             continue
+        shed[row] = 0.0
         set_load_and_capacity(injections, state, values, row, profiles, step[row])
+        for each, bus in enumerate(injections.radial_bus):  # no more than this can be used
+            usable = state.load[bus] + state.rating[injections.radial_branch[each]]
+            state.supply[bus] = min(state.supply[bus], usable)
+        add_up_islands(state)
         balanced = _dispatch(state, base_dispatch_pu)
         if alone and not balanced:  # with no link, an island must shed at least its deficit
             _share(injections, state, by_priority, shed[row])
@@ -86,24 +98,27 @@ def settle(
                 shed[row, bus] = 0.0
             state.load[bus] -= shed[row, bus]  # the proportional rule can only be tried as it is
         proved[row] = redispatch(network, injections, state, by_priority, memory, shed[row])
+    return len(rows)
 
 
 @routine
-def stress(
+def stress_terms(
     network: Network,
     injections: Injections,
     state: OperatingState,
     values: Floats,
     profiles: Floats,
     step: Ints,
-    grades: Floats,
+    rows: Ints,
+    terms: Floats,
 ) -> None:
-    """Grade each state by its worst island, its most nearly cut-off load and its fullest branch."""
+    """Fill in `terms`, (3, n): the fullest branch, worst island and most nearly cut-off load."""
     buses, built, left = len(network.order), state.output, state.island_output
-    for row in range(len(values)):
+    for row in rows:
         if switch(network, state, values[row, len(injections.unit_mw) :], profiles[step[row]]):
             factorise(network, state)
         set_load_and_capacity(injections, state, values, row, profiles, step[row])
+        add_up_islands(state)
         load = supply = loading = exposure = 0.0
         for bus in range(buses):
             reference_bus = state.island[bus]
@@ -133,5 +148,4 @@ def stress(
             ratio = max(ratio, state.island_load[bus] / max(state.island_supply[bus], 1e-6))
             if state.load[bus] > state.supply[bus] and left[bus] < built[bus]:
                 exposure = max(exposure, (built[bus] - left[bus]) / built[bus])
-        margin = (1 - exposure) * (1 - 0.5 * loading / (1 + loading))
-        grades[row] = 1 - (1 - ratio) * margin if ratio < 1 else ratio
+        terms[0, row], terms[1, row], terms[2, row] = loading, ratio, exposure

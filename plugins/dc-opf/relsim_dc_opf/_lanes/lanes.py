@@ -1,0 +1,83 @@
+"""The first screen's face to the rest of the package."""
+
+import numpy as np
+
+from relsim_dc_opf._lanes import layout
+from relsim_dc_opf._lanes.compensation import new_compensation
+from relsim_dc_opf._lanes.loading import LOADING, try_dispatch
+from relsim_dc_opf._network.deviations import Deviations
+from relsim_dc_opf._network.flows import factorise, new_state
+from relsim_dc_opf._network.grid import Injections, Network
+from relsim_framework import Bools, Floats, Ints
+
+_NO_SHEDDING = np.zeros((0, 0))
+_STEPS_PER_CALL = 10**8
+"""Of the substitution, over all states: a few hundredths of a second, so that Ctrl-C is heard."""
+
+
+class Lanes:
+    """Tries one dispatch on each of many states. Links carry nothing in it."""
+
+    def __init__(self, network: Network, parts: Injections, table: Floats) -> None:
+        self.network, self.parts, self.table = network, parts, table
+        intact = new_state(network, 0)
+        intact.susceptance[:] = network.susceptance
+        self.sound = factorise(network, intact)
+        if self.sound:
+            self.topology = layout.topology_of(network, parts, intact)
+            self.supply = layout.supply_of(network, parts, self.topology, table)
+            self.steps = layout.substitution_of(network, intact)
+            self.kept = new_compensation(network, intact.weight, intact.inverse)
+            self.work = layout.new_work(network, 2 * table.shape[1])
+
+    def prove(self, states: Deviations, base_dispatch_pu: Floats, shed: Floats) -> Bools:
+        """Say which states shed just what their cut-off parts must, and add that to `shed`."""
+        if not self.sound:
+            return np.zeros(len(states.step), bool)
+        found = self._try(self.parts, self.supply, base_dispatch_pu, self.table, states, 1, shed, 1)
+        return found[LOADING] <= 1  # type: ignore[no-any-return]
+
+    def serve(
+        self,
+        states: Deviations,
+        base_dispatch_pu: Floats,
+        profiles: Floats,
+        load_profile: Ints,
+        vertices: int,
+    ) -> Bools:
+        """Say which states shed nothing at any of `vertices` rows of `profiles`."""
+        if not self.sound:
+            return np.zeros(len(states.step), bool)
+        given = self.parts._replace(load_profile=load_profile), self.supply, base_dispatch_pu
+        return self._try(*given, profiles, states, vertices, _NO_SHEDDING, 1)[LOADING] <= 1  # type: ignore[no-any-return]
+
+    def stress_terms(self, states: Deviations) -> Floats:
+        """Return loading, load over supply and exposure, (3, n), not all finite where unknown."""
+        if not self.sound or len(self.topology.first) > 2:
+            return np.full((3, len(states.step)), np.nan)
+        supply = self.supply._replace(export_mw=np.full(len(self.supply.bus), np.inf))
+        pro_rata = np.ones(len(self.network.order))
+        return self._try(self.parts, supply, pro_rata, self.table, states, 1, _NO_SHEDDING, 3)
+
+    def _try(
+        self,
+        parts: Injections,
+        supply: layout.Supply,
+        base_dispatch_pu: Floats,
+        profiles: Floats,
+        states: Deviations,
+        vertices: int,
+        shed: Floats,
+        terms: int,
+    ) -> Floats:
+        given = self.network, parts, supply, self.topology, self.steps, self.kept, self.work
+        count = 1 + _STEPS_PER_CALL // (vertices * (100 + len(self.steps.factor)))
+        results = [np.zeros((terms, 0))]
+        for first in range(0, len(states.step), count):
+            rows = slice(first, first + count)
+            some = states._replace(offsets=states.offsets[first:], step=states.step[rows])
+            results.append(np.zeros((terms, len(some.step))))
+            try_dispatch(
+                *given, base_dispatch_pu, profiles, some, vertices, shed[rows], results[-1]
+            )
+        return np.hstack(results)
