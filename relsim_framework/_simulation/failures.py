@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from relsim_framework._plugins.bases import Answer
-from relsim_framework._results.estimates import CROSS
+from relsim_framework._results.estimates import CROSS, Estimate
 from relsim_framework._results.tally import Tally
 from relsim_framework._study.problem import CAUSE
 
@@ -21,7 +21,7 @@ def with_failures(answer: Answer, tally: Tally) -> Answer:
     causes = {k.removeprefix(CAUSE): n for k, n in tally.counts.items() if k.startswith(CAUSE)}
     shares = dict(answer.diagnostics.get(_SHARE) or _tallied_shares(answer, tally))
     matters = not shares or any(
-        share * answer.indices[index].value > answer.indices[index].std_error
+        share * answer.indices[index].value > _error(answer.indices[index])
         for index, share in shares.items()
         if index in answer.indices
     )
@@ -39,6 +39,11 @@ def with_failures(answer: Answer, tally: Tally) -> Answer:
         warnings=(*answer.warnings, warning),
         converged=answer.converged and not matters,
     )
+
+
+def _error(estimate: Estimate) -> float:
+    """Return the standard error, or for a computed value how far its upper bound lies above it."""
+    return estimate.std_error or (estimate.ci95[1] or estimate.value) - estimate.value
 
 
 def _tallied_shares(answer: Answer, tally: Tally) -> dict[str, float]:

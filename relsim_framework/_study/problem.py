@@ -171,7 +171,8 @@ class Problem:
 
     def tally(self, samples: Samples, weight: Floats | None = None) -> Tally:
         """Evaluate `samples` and tally them, each with its `weight`."""
-        return self.tally_losses(self.losses(samples), len(samples), weight, samples)
+        kept = [samples] if self.study.recorders else []  # a subclass may not take them
+        return self.tally_losses(self.losses(samples), len(samples), weight, *kept)
 
     def tally_losses(
         self,
