@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from relsim_dc_opf._lanes.lanes import Lanes
+from relsim_dc_opf._lanes.tuning import Dispatch, new_dispatch
 from relsim_dc_opf._network.deviations import Deviations, deviations_of, values_of
 from relsim_dc_opf._network.flows import new_state
 from relsim_dc_opf._network.grid import Injections, Network, injections_of, network_of
@@ -44,11 +45,16 @@ class Screen:
         share: Floats = np.where(supply > 0, output / np.maximum(supply, 1e-9), usual)
         return share.clip(0, 1) if proved[0] else even
 
+    @cached_property
+    def trial_dispatch(self) -> Dispatch:
+        """The one that the lanes try on single states."""
+        return new_dispatch(self.base_dispatch_pu)
+
     def settle(self, states: States) -> tuple[Floats, Bools]:
         """Return the load shed at each bus, and for which states that is proved."""
         values, step = self._arrays(states)
         base, shed = self.base_dispatch_pu, np.zeros((len(step), len(self.system.buses)))
-        proved = self.lanes.prove(deviations_of(values, step), base, shed)
+        proved = self.lanes.prove(deviations_of(values, step), self.trial_dispatch, shed)
         given = self.network, self.injections, values, self.table, step, base
         self._solve(*given, shed, proved, by_priority=self.by_priority)
         return shed, proved

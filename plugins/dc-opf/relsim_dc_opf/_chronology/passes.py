@@ -8,6 +8,7 @@ import numpy as np
 
 from relsim_dc_opf._chronology.envelopes import envelopes_of
 from relsim_dc_opf._chronology.windows import Cutter, Rule, Stretches, events_of, joined
+from relsim_dc_opf._lanes.tuning import new_dispatch
 from relsim_dc_opf._network.deviations import Deviations, values_of
 from relsim_dc_opf._screen import Screen
 from relsim_framework import CELLS, Bools, Floats, Paths, Spells, States
@@ -23,7 +24,7 @@ class _Pass(NamedTuple):
     redispatch: bool = False
 
 
-_PASSES = _Pass(8, 0.93), _Pass(3), _Pass(0), _Pass(5, redispatch=True)
+_PASSES = _Pass(8, 0.97), _Pass(3), _Pass(0), _Pass(5, redispatch=True)
 
 
 class Passes:
@@ -37,6 +38,7 @@ class Passes:
         usual = system.timeline.table.mean(axis=0)[system.timeline.unit_profile]
         self.size_mw[columns.generators] = system.p_max_mw * np.maximum(usual, 0)
         self.size_mw[columns.branches] = self.size_mw[columns.buses] = np.nan
+        self._dispatch = {how: new_dispatch(screen.base_dispatch_pu) for how in _PASSES if screens}
         self._rule = lru_cache(4 * len(_PASSES))(self._new_rule)
 
     def doubtful(self, paths: Paths) -> Iterator[Spells]:
@@ -73,10 +75,10 @@ class Passes:
         screen, envelopes = self.screen, self.envelopes
         if not (envelopes and how.highest_level):
             table, columns = self.system.timeline.table, screen.injections.load_profile
-            return screen.lanes.serve(states, screen.base_dispatch_pu, table, columns, 1)
+            return screen.lanes.serve(states, self._dispatch[how], table, columns, 1)
         given = envelopes.profiles, envelopes.load_profile
         if not how.redispatch:
-            return screen.lanes.serve(states, screen.base_dispatch_pu, *given, envelopes.vertices)
+            return screen.lanes.serve(states, self._dispatch[how], *given, envelopes.vertices)
         steps = (windows.end_h - windows.start_h) / self.system.timeline.step_h
         rows = np.flatnonzero((states.step >= 0) & (steps > 2 * envelopes.vertices))
         if (states.value[: states.offsets[len(steps)]] < 0).any():

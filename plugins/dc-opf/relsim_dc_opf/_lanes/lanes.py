@@ -5,6 +5,7 @@ import numpy as np
 from relsim_dc_opf._lanes import layout
 from relsim_dc_opf._lanes.compensation import new_compensation
 from relsim_dc_opf._lanes.loading import LOADING, try_dispatch
+from relsim_dc_opf._lanes.tuning import Dispatch, new_dispatch
 from relsim_dc_opf._network.deviations import Deviations
 from relsim_dc_opf._network.flows import factorise, new_state
 from relsim_dc_opf._network.grid import Injections, Network
@@ -30,17 +31,17 @@ class Lanes:
             self.kept = new_compensation(network, intact.weight, intact.inverse)
             self.work = layout.new_work(network, 2 * table.shape[1])
 
-    def prove(self, states: Deviations, base_dispatch_pu: Floats, shed: Floats) -> Bools:
+    def prove(self, states: Deviations, dispatch: Dispatch, shed: Floats) -> Bools:
         """Say which states shed just what their cut-off parts must, and add that to `shed`."""
         if not self.sound:
             return np.zeros(len(states.step), bool)
-        found = self._try(self.parts, self.supply, base_dispatch_pu, self.table, states, 1, shed, 1)
+        found = self._try(self.parts, self.supply, dispatch, self.table, states, 1, shed, 1)
         return found[LOADING] <= 1  # type: ignore[no-any-return]
 
     def serve(
         self,
         states: Deviations,
-        base_dispatch_pu: Floats,
+        dispatch: Dispatch,
         profiles: Floats,
         load_profile: Ints,
         vertices: int,
@@ -48,7 +49,7 @@ class Lanes:
         """Say which states shed nothing at any of `vertices` rows of `profiles`."""
         if not self.sound:
             return np.zeros(len(states.step), bool)
-        given = self.parts._replace(load_profile=load_profile), self.supply, base_dispatch_pu
+        given = self.parts._replace(load_profile=load_profile), self.supply, dispatch
         return self._try(*given, profiles, states, vertices, _NO_SHEDDING, 1)[LOADING] <= 1  # type: ignore[no-any-return]
 
     def stress_terms(self, states: Deviations) -> Floats:
@@ -56,14 +57,14 @@ class Lanes:
         if not self.sound or len(self.topology.first) > 2:
             return np.full((3, len(states.step)), np.nan)
         supply = self.supply._replace(export_mw=np.full(len(self.supply.bus), np.inf))
-        pro_rata = np.ones(len(self.network.order))
+        pro_rata = new_dispatch(np.ones(len(self.network.order)), tuned=False)
         return self._try(self.parts, supply, pro_rata, self.table, states, 1, _NO_SHEDDING, 3)
 
     def _try(
         self,
         parts: Injections,
         supply: layout.Supply,
-        base_dispatch_pu: Floats,
+        dispatch: Dispatch,
         profiles: Floats,
         states: Deviations,
         vertices: int,
@@ -77,7 +78,5 @@ class Lanes:
             rows = slice(first, first + count)
             some = states._replace(offsets=states.offsets[first:], step=states.step[rows])
             results.append(np.zeros((terms, len(some.step))))
-            try_dispatch(
-                *given, base_dispatch_pu, profiles, some, vertices, shed[rows], results[-1]
-            )
+            try_dispatch(*given, dispatch, profiles, some, vertices, shed[rows], results[-1])
         return np.hstack(results)

@@ -5,6 +5,7 @@ import numpy as np
 from relsim_dc_opf._lanes.compensation import Compensation, compensate
 from relsim_dc_opf._lanes.layout import Substitution, Supply, Topology, Work
 from relsim_dc_opf._lanes.outages import exposure, set_deviations, set_outages, slot_of
+from relsim_dc_opf._lanes.tuning import MOST_STEPS, Dispatch, relieve
 from relsim_dc_opf._lanes.vectors import LANES, get, larger, put, smaller
 from relsim_dc_opf._network.deviations import Deviations
 from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
@@ -49,10 +50,7 @@ def _dispatch(
     base_dispatch_pu: Floats,
     work: Work,
 ) -> None:
-    """Balance each island, and turn the loads in `work.angle` into injections times `inverse`.
-
-    Buses share the load in proportion to their base dispatch, and beyond that to their headroom.
-    """
+    """Balance each island, and turn the loads in `work.angle` into injections times `inverse`."""
     for island in range(len(topology.first) - 1):
         load = most = usual = larger(0.0, 0.0)
         for place in range(supply.first[island], supply.first[island + 1]):
@@ -102,7 +100,7 @@ def try_dispatch(
     steps: Substitution,
     kept: Compensation,
     work: Work,
-    base_dispatch_pu: Floats,
+    dispatch: Dispatch,
     profiles: Floats,
     states: Deviations,
     vertices: int,
@@ -130,24 +128,30 @@ def try_dispatch(
         _set_intact(network, parts, supply, steps, work)
         for lane in range(lanes):
             own, work.out_count[lane] = work.row[lane], 0
-            usable = set_deviations(network, parts, work, states, own, lane)
+            outages = set_deviations(network, parts, work, states, own, lane)
             if len(result) > 1:
                 found = exposure(network, parts, topology, work, states, own, lane, kept.dense)
                 result[EXPOSURE, own] = found
-            if usable and work.changed[0]:
+            usable = outages == 0
+            if outages > 0:
                 usable = set_outages(parts, topology, work, states, own, lane, shed)
             work.result[_SHORT, lane] = 0.0 if usable else np.inf
-        _dispatch(supply, topology, steps, kept.inverse, base_dispatch_pu, work)
+        _dispatch(supply, topology, steps, kept.inverse, dispatch.base_pu, work)
         _substitute(steps, 0, edges, work.angle)
         for lane in range(lanes):
-            out = work.out[lane, : work.out_count[lane]]
-            if len(out) and not compensate(network, kept, out, work.angle[:, lane]):
-                work.result[_SHORT, lane] = np.inf
+            if work.out_count[lane]:
+                out = work.out[lane, : work.out_count[lane]]
+                if not compensate(network, kept, out, work.angle[:, lane]):
+                    work.result[_SHORT, lane] = np.inf
         _substitute(steps, edges, 2 * edges, work.angle)
         _find_loading(network, steps, work)
+        tuning = dispatch.steps_taken[0] < MOST_STEPS
         for lane in range(lanes):
             own, balanced = work.row[lane], work.result[_SHORT, lane] <= SLACK_MW
             loading = work.result[LOADING, lane] if balanced else np.inf
             result[LOADING, own] = max(result[LOADING, own], loading)
+            if tuning and 1 < loading < np.inf and not work.out_count[lane]:
+                relieve(network, supply, steps, kept, work, lane, dispatch)
+                tuning = False
             if len(result) > 1:
                 result[LOAD_RATIO, own] = work.result[LOAD_RATIO, lane]

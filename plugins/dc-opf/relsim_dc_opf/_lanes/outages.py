@@ -24,13 +24,16 @@ def slot_of(work: Work, branch: int) -> int:
 @inner
 def set_deviations(
     network: Network, parts: Injections, work: Work, states: Deviations, row: int, lane: int
-) -> bool:
-    """Set the lane's supply, load and ratings. Return False for a value that lanes cannot take."""
-    units, branches = len(parts.unit_mw), len(network.edge)
+) -> int:
+    """Set the lane's supply, load and ratings.
+
+    Return how many branches are out, or -1 for a value that the lanes cannot take.
+    """
+    units, branches, out = len(parts.unit_mw), len(network.edge), 0
     for each in range(states.offsets[row], states.offsets[row + 1]):
         column, value = states.column[each], states.value[each]
         if not 0 <= value < np.inf:
-            return False
+            return -1
         if column < units:
             mw = parts.unit_mw[column] * max(work.profile[parts.unit_profile[column], lane], 0.0)
             work.supply[parts.unit_bus[column], lane] += (value - 1) * mw
@@ -41,12 +44,13 @@ def set_deviations(
                 factor = value * max(work.profile[network.rating_profile[branch], lane], 0.0)
                 scale = (rating + SLACK_MW) / (rating * factor + SLACK_MW)
             work.scale[slot_of(work, branch), lane] = scale
+            out += not value
         elif column >= parts.first_bus_column:
             bus = column - parts.first_bus_column
             mw = parts.load_mw[bus] * work.profile[parts.load_profile[bus], lane]
             work.angle[bus, lane] *= value
             work.supply[bus, lane] += (value - 1) * max(-mw, 0.0)
-    return True
+    return out
 
 
 @inner

@@ -13,7 +13,7 @@ from numba import extending, types
 
 from relsim_framework import Floats
 
-LANES = 16
+LANES = 32
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _intrinsic: Any = extending.intrinsic

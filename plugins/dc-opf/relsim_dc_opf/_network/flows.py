@@ -149,12 +149,12 @@ def add_up_islands(state: OperatingState) -> None:
 
 
 @inner
-def solve_angles(network: Network, state: OperatingState, angle: Floats) -> None:
+def solve_angles(network: Network, weight: Floats, inverse: Floats, angle: Floats) -> None:
     """Solve B theta = P in place: `angle` holds MW on entry, and radians times base MVA after."""
-    first, neighbour, weight = network.first_edge, network.neighbour, state.weight
+    first, neighbour = network.first_edge, network.neighbour
     for place in range(len(network.order)):
         bus = network.order[place]
-        share = angle[bus] * state.inverse[bus]
+        share = angle[bus] * inverse[bus]
         for edge in range(first[place], first[place + 1]):
             angle[neighbour[edge]] += weight[edge] * share
     for place in range(len(network.order) - 1, -1, -1):
@@ -162,7 +162,7 @@ def solve_angles(network: Network, state: OperatingState, angle: Floats) -> None
         total = angle[bus]
         for edge in range(first[place], first[place + 1]):
             total += weight[edge] * angle[neighbour[edge]]
-        angle[bus] = total * state.inverse[bus]
+        angle[bus] = total * inverse[bus]
 
 
 @inner
@@ -179,7 +179,7 @@ def worst_overload(network: Network, state: OperatingState) -> tuple[int, float]
         if network.shift[branch]:
             state.angle[network.start[branch]] += state.susceptance[branch] * network.shift[branch]
             state.angle[network.end[branch]] -= state.susceptance[branch] * network.shift[branch]
-    solve_angles(network, state, state.angle)
+    solve_angles(network, state.weight, state.inverse, state.angle)
     worst, most = -1, -np.inf
     for branch in range(len(network.edge)):
         over = abs(flow_on(network, state, branch)) - state.rating[branch]

@@ -43,7 +43,7 @@ class Tableau(NamedTuple):
     """(moves,) scratch."""
 
 
-@routine
+@inner
 def _precedes(
     table: Tableau, rows: int, one: int, per_one: float, two: int, per_two: float
 ) -> bool:

@@ -60,42 +60,44 @@ def new_workspace(network: Network, injections: Injections) -> Workspace:
     )
 
 
+@inner
+def _add(
+    moves: Moves, span: Floats, count: int, into: int, out_of: int, room: float, gain: float
+) -> int:
+    """List a move if it has room, and return how many there then are."""
+    moves.into[count], moves.out_of[count], moves.gain[count] = into, out_of, gain
+    span[count] = max(room, 0.0)
+    return count + (room > 0)
+
+
 @routine
 def _moves(
     injections: Injections, state: OperatingState, may_shed: bool, memory: Workspace
 ) -> tuple[Tableau, Moves]:
     """List the moves that have room, and start the tableau with none of them made."""
     buses, count, whole, real = len(state.load), 0, memory.whole, memory.real
-    into, out_of, rank, span, gain = whole[0], whole[1], whole[2], real[0], real[4]
+    moves, rank, span = Moves(whole[0], whole[1], real[4]), whole[2], real[0]
     for variable in range(len(rank)):
         rank[variable], span[variable], real[2, variable] = UNRANKED, 0.0, 0.0
-    for each in range(3 * buses + 2 * len(injections.link_mw)):
-        bus, kind = divmod(each, 3)
-        gain[count] = 1.0
-        if bus >= buses:
-            link, back = divmod(each - 3 * buses, 2)
-            start, end = injections.link_start[link], injections.link_end[link]
-            into[count], out_of[count] = (start, end) if back else (end, start)
-            room, gain[count] = state.link_mw[link, back], injections.link_efficiency[link]
-        elif kind == 0:
-            into[count], out_of[count], room = bus, buses, state.supply[bus] - state.output[bus]
-        elif kind == 1:
-            into[count], out_of[count], room = buses, bus, state.output[bus]
-        else:
-            into[count], out_of[count], room = bus, buses, state.load[bus] * may_shed
-        if room > 0:
-            span[count] = room
-            rank[count] = injections.rank[bus] if bus < buses and kind == 2 else UNRANKED
-            count += 1
+    for bus in range(buses):
+        count = _add(moves, span, count, bus, buses, state.supply[bus] - state.output[bus], 1.0)
+        count = _add(moves, span, count, buses, bus, state.output[bus], 1.0)
+    for link, gain in enumerate(injections.link_efficiency):
+        start, end = np.int64(injections.link_start[link]), np.int64(injections.link_end[link])
+        count = _add(moves, span, count, end, start, state.link_mw[link, 0], gain)
+        count = _add(moves, span, count, start, end, state.link_mw[link, 1], gain)
+    for bus in range(buses if may_shed else 0):
+        rank[count] = injections.rank[bus] if state.load[bus] > 0 else UNRANKED
+        count = _add(moves, span, count, bus, buses, state.load[bus], 1.0)
     rows = COSTS + 1 + min(count, _MAX_ROWS)
     slope = memory.cells[: rows * count].reshape(rows, count)
     free, way = whole[3, :count], real[1, :count]
     for move in range(count):
         free[move], way[move] = move, 1.0
         slope[TOTAL, move] = rank[move] < UNRANKED
-        slope[EFFORT, move] = 1 + (move * 0.618034) % 1 / 8  # unequal, or the method could cycle
+        slope[EFFORT, move] = 1 + (move * 40503 & 65535) / 2**19  # unequal, or it could cycle
     table = Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5])
-    return table, Moves(into, out_of, gain)
+    return table, moves
 
 
 @routine
@@ -186,7 +188,7 @@ def redispatch(
                 branch = constraint - buses
                 effect[network.start[branch]] = state.susceptance[branch]
                 effect[network.end[branch]] = -state.susceptance[branch]
-                solve_angles(network, state, effect)
+                solve_angles(network, state.weight, state.inverse, effect)
                 _centre(state, effect, state.island[network.start[branch]])
                 table.span[variable] = 2 * state.rating[branch]
             _write_row(table, rows, effect, moves)
