@@ -15,6 +15,7 @@ from relsim_framework import (
     Tally,
 )
 from relsim_framework.tilting import Law, Tiltable
+from relsim_montecarlo._importance.saving import saved_law
 from relsim_montecarlo._importance.steady import SteadyPaths
 from relsim_montecarlo._samplers.sequential import Histories
 
@@ -74,6 +75,11 @@ class WeightedPlan(Plan):
             samples, _, log_weight = sampler.draw_tilted(streams, count, self.law)
             tally += problem.tally(samples, np.exp(log_weight))
         return tally
+
+    def saved(self) -> Mapping[str, Any] | None:
+        """Return the law, the diagnostics and the warnings."""
+        kept = {"diagnostics": dict(self.diagnostics), "warnings": list(self.warnings)}
+        return {"law": saved_law(self.law), **kept}
 
     def review(self, problem: Problem, tally: Tally) -> Answer:
         """Describe the proposal: its average by component, and its largest mixture components."""

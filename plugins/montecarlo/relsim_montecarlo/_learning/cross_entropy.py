@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_framework import Bools, Floats, Graded
+from relsim_framework import Bools, Floats, Graded, OutOfTime
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.pilot import Pilot
@@ -33,13 +33,25 @@ def multilevel_ce(
 ) -> LevelsReached:
     """Raise the level of stress, round by round, until the elite are all losses.
 
-    Give up after `patience` rounds in a row that reach no higher than an earlier one.
+    Give up after `patience` rounds in a row that reach no higher than an earlier one, or when
+    time runs out.
     """
+    from scipy.sparse import vstack
+
     levels: list[float] = []
     graded = isinstance(pilot.problem.evaluator, Graded)
     for _ in range(rounds):
-        batches = [batch[1:] for batch in pilot.batches(law, count, stress=graded)]  # step 3
-        statistics, log_weight, cost, stress = map(np.concatenate, zip(*batches, strict=True))
+        try:  # step 3
+            drawn = [
+                (batch.changes, batch.log_weight, batch.stress, *batch.losses[:2])
+                for batch in pilot.batches(law, count, stress=graded)
+            ]
+        except OutOfTime:
+            break
+        log_weight, stress = (np.concatenate([each[at] for each in drawn]) for at in (1, 2))
+        cost = np.concatenate(
+            [np.bincount(rows, pilot.objective.cost(h), len(s)) for _, _, s, rows, h in drawn]
+        )
         real, wanted = log_weight > -np.inf, max(1, int(elite * len(cost)))
         losses = real & (cost > 0)
         if arrived := losses.sum() >= wanted:
@@ -50,8 +62,8 @@ def multilevel_ce(
         if not rows.any():
             break
         levels.append(1.0 if arrived or not graded else min(1.0, float(stress[rows].min())))
-        scaled = log_weight[rows] - np.log(len(cost))
-        chosen = Evidence.of(pilot.nominal, statistics[rows], scaled, cost[rows])
+        changes = vstack([each[0] for each in drawn], "csr")[np.flatnonzero(rows)]
+        chosen = pilot.evidence_of(changes, log_weight[rows] - np.log(len(cost)), cost[rows])
         law = update(law, chosen)  # step 6
         if arrived:
             return LevelsReached(law, levels, chosen)

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from relsim_framework import Floats, Ints
 from relsim_framework.tilting import Law
+from relsim_montecarlo._samplers.likelihood import departures, log_mixture
 
 
 @frozen(eq=False)
@@ -26,11 +27,9 @@ class Evidence:
     @classmethod
     def of(cls, nominal: Law, statistics: Floats, log_weight: Floats, cost: Floats) -> "Evidence":
         """Keep dense `statistics`."""
-        from scipy.sparse import csr_array
-
         centre = np.quantile(statistics[:15], 0.5, 0, method="lower") if len(cost) else 0
         centre = centre + np.zeros(nominal.parameters.width)
-        changes = csr_array(statistics - centre)
+        changes = departures(statistics, centre)
         return cls(centre, changes, nominal.log_likelihood(statistics), log_weight, cost)
 
     def __len__(self) -> int:
@@ -60,15 +59,7 @@ class Evidence:
 
     def explained(self, law: Law) -> tuple[Floats, Floats]:
         """Return each sample's log likelihood under `law`, and each mixture component's share."""
-        slopes, constants = law.linear
-        joint = self.changes @ slopes
-        joint += self.centre @ slopes + constants
-        top = joint.max(axis=1, keepdims=True)
-        joint -= top
-        np.exp(joint.clip(-80, out=joint), out=joint)
-        total = joint.sum(axis=1, keepdims=True)
-        joint /= total
-        return (top + np.log(total))[:, 0], joint
+        return log_mixture(self.centre, self.changes, law.linear)
 
     def second_moment(self, law: Law) -> tuple[float, Floats]:
         """Estimate the log of 1 plus the relative variance that one sample of `law` would have.

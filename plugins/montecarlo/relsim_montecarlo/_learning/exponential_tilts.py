@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relsim_framework import Bools, Floats, Problem
+from relsim_framework import Bools, Floats, Pooled, Problem
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.neighbourhoods import Neighbourhoods
 
 _DIVERGENCES = np.array([0, 0.5, 1.5, 3, 5, 8, 12, 18, 26, 38, 55, 80])
 """Of the tilts from the nominal law. The usual samples of each have a chance near exp(-that)."""
-_FORCED = 0.9
+_FULL_SEARCH_BRANCHES = 300
+FORCED = 0.9
+"""The chance that a law gives to each outage of its cut set."""
 
 
 class ExponentialTilts:
@@ -34,6 +36,9 @@ class ExponentialTilts:
         self.step[kinds.means] *= nominal.values[0, kinds.means + 1] ** 2
         self.variable = np.unique([each.id for each in kinds.each], return_inverse=True)[1]
         self.possible = kinds.outage & (nominal.values[0] > 0)
+        if Pooled in problem.study.evaluator.provides:
+            self.possible &= ~self.neighbourhoods.branch | (self.mw != 0)
+        self.nominal_chances = self.chances(nominal.values[0])
         self.network = self.possible & (self.mw == 0)
         """(parameters,) the outages that take no generation away."""
 
@@ -56,7 +61,7 @@ class ExponentialTilts:
         return Law.mixture([supply, self.searching(20)], [1, 1])
 
     def defensive(self, minus_log_probability: float) -> Law:
-        """Return a law that bounds the weights, and reaches for unseen losses of that `depth`."""
+        """Return a law that bounds the weights, and reaches for unseen losses that are so rare."""
         supply = self.nominal.with_values(
             self.at_divergence(minus_log_probability * np.array([0.3, 0.7, 1.1]))
         )
@@ -67,7 +72,7 @@ class ExponentialTilts:
     def searching(self, divergence: float, places: int = 24) -> Law:
         """Mix laws in which a few components fail anywhere, or many in one of some `places`."""
         nominal, network = self.nominal.values, self.network
-        many = max(3.0, 0.8 * np.sqrt(network.sum()))
+        many = np.clip(0.8 * np.sqrt(network.sum()), 3, 20)
         values = [self._balanced(nominal, self.possible, count) for count in (2, 5)]
         values += [self._balanced(nominal, self.possible & ~network, 3)]
         if network.any():
@@ -76,8 +81,14 @@ class ExponentialTilts:
         laws = [self.nominal.with_values(np.vstack(values))]
         if network.any():
             wanted = self.neighbourhoods.chances(places) * self.possible
-            laws.append(self.nominal.with_values(self._raised(nominal + 0 * wanted, wanted)))
+            laws.append(self.nominal.with_values(self.raised(nominal + 0 * wanted, wanted)))
         return Law.mixture(laws, [1] * len(laws)).floored(self.nominal)
+
+    def search_size(self, count: int) -> int:
+        """Cut down a search of a large grid, whose states are struck in many places and dear."""
+        return max(
+            1, count * _FULL_SEARCH_BRANCHES // max(self.network.sum(), _FULL_SEARCH_BRANCHES)
+        )
 
     def chances(self, values: Floats) -> Floats:
         """Return the chance that a sample holds each category, or at least one of each jump."""
@@ -89,20 +100,20 @@ class ExponentialTilts:
         """Make the `outages` of each row of `values` all but certain."""
         wanted = np.zeros_like(values)
         for row, places in zip(wanted, outages, strict=True):
-            row[list(places)] = _FORCED
-        return self._raised(values, wanted)
+            row[list(places)] = FORCED
+        return self.raised(values, wanted)
 
     def _balanced(self, values: Floats, among: Bools, count: float) -> Floats:
         """Give the outages `among` equal chances, so that about `count` more of them happen."""
-        return self._raised(values, among * min(count / max(among.sum(), 1), 0.5) + 0 * values)
+        return self.raised(values, among * min(count / max(among.sum(), 1), 0.5) + 0 * values)
 
-    def _raised(self, values: Floats, wanted: Floats) -> Floats:
+    def raised(self, values: Floats, wanted: Floats) -> Floats:
         """Raise chances to those `wanted`, at the expense of their variables' other categories."""
         kinds, values = self.nominal.parameters, values.copy()
         rates, categories = kinds.rates, kinds.probabilities
         values[:, rates] = np.maximum(values[:, rates], -np.log1p(-wanted[:, rates]) / self.hours)
         old, wanted = values[:, categories], wanted[:, categories]
-        wanted = wanted / np.maximum(kinds.within_variables(wanted) / _FORCED, 1)
+        wanted = wanted / np.maximum(kinds.within_variables(wanted) / FORCED, 1)
         raised = wanted > old
         room = 1 - kinds.within_variables(wanted * raised)
         others = np.maximum(kinds.within_variables(old * ~raised), 1e-300)
@@ -125,7 +136,7 @@ class ExponentialTilts:
         return self.nominal.with_values(values).floored(self.nominal)
 
     def _divergence(self, law: Law) -> Floats:
-        """Return about each part's Kullback-Leibler divergence from the nominal law."""
+        """Return about each mixture component's divergence from the nominal law."""
         kinds, own, values = law.parameters, self.nominal.values, law.values
         counted = np.append(kinds.probabilities, kinds.rates)
         exposure = np.where(np.isin(counted, kinds.rates), self.hours, 1.0)
@@ -136,5 +147,5 @@ class ExponentialTilts:
 
 
 def broadened(problem: Problem, nominal: Law) -> Law:
-    """Return a mixture that reaches far in every direction. `nominal` is one of its parts."""
+    """Return a mixture that reaches far in every direction. `nominal` is one of its laws."""
     return ExponentialTilts(problem, nominal, np.random.default_rng(0)).broad()

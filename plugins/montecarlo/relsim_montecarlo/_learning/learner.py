@@ -1,6 +1,8 @@
 """The base of the strategies that learn a tilt from a pilot run."""
 
-from typing import Literal, NamedTuple, NoReturn, cast
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple, NoReturn, cast
 
 import numpy as np
 from attrs import frozen
@@ -11,6 +13,7 @@ from relsim_framework import (
     Floats,
     InputError,
     Instantaneous,
+    OutOfTime,
     Plan,
     Problem,
     Simulable,
@@ -21,11 +24,13 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.tilting import Law, Tiltable
+from relsim_montecarlo._importance.saving import restored_law
 from relsim_montecarlo._importance.weighted import RATIO_HELP, Ratio, plan_of, steady_paths
 from relsim_montecarlo._learning.cross_entropy import multilevel_ce
 from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.failure_modes import FailureModes
+from relsim_montecarlo._learning.objective import Objective
 from relsim_montecarlo._learning.pilot import Pilot
 from relsim_montecarlo._learning.screening import screened
 
@@ -43,13 +48,13 @@ class Fit(NamedTuple):
     """A cross-entropy fit, and what it rests on."""
 
     law: Law
-    """The learned parts, then the defensive ones, which should stay as they are."""
+    """The fitted mixture components, then the forced and defensive ones, which stay as they are."""
     free: Bools
-    """(learned parts, parameters) the values that the pilot gives grounds to move."""
+    """(fitted mixture components, parameters) the values that the pilot gives grounds to move."""
     evidence: Evidence
     nominal: Law
     shortage: Floats | None = None
-    """(parameters,) a step towards a shortage of supply, which each learned part may also take."""
+    """(parameters,) a step towards a shortage of supply, which each fitted law may also take."""
 
 
 @frozen(kw_only=True)
@@ -92,7 +97,7 @@ class Learner(StrategyPlugin):
     def prepare(self, problem: Problem) -> None:
         """Take one sample the way that the pilot will."""
         sampler = cast("Tiltable", problem.sampler)
-        Pilot(problem, sampler, Streams(0), "LOLE").run(sampler.law, 1)
+        Pilot(sampler, Streams(0), Objective(problem, stop_index_only=False)).run(sampler.law, 1)
 
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Run the pilot, and return the plan that samples from what it learned."""
@@ -100,64 +105,75 @@ class Learner(StrategyPlugin):
             steady = steady_paths(problem, self.ratio)
             sampler = steady.instants() if steady else cast("Tiltable", problem.sampler)
             start = self.first(problem, sampler.law)
-        pilot = Pilot(problem, sampler, streams, problem.study.stop.basis)
+        pilot = Pilot(sampler, streams, Objective(problem, stop_index_only=self.form == "plain"))
         count = self.pilot or int(np.clip(25 * len(sampler.law.parameters.by_id), 200, 4000))
         tilts = ExponentialTilts(problem, sampler.law, streams.rng("places"))
-        method = self._safe if self.form == "safe" else self._plain
-        fit, levels, settled = method(pilot, tilts, start, count)
+        found = (self._safe if self.form == "safe" else self._plain)(pilot, tilts, start, count)
         share = 0.1 * (self.form == "safe") if self.defensive is None else self.defensive
-        law = Law.mixture(
-            [fit.law, tilts.defensive(pilot.minus_log_probability)], [1 - share, share]
-        )
-        law = self.last(fit._replace(law=law))
-        diagnostics = {"pilot_samples": pilot.samples, "levels": levels}
-        warnings = [_UNSETTLED] * (not settled) + _untilted(problem, sampler.law)
+        defensive = tilts.defensive(pilot.minus_log_probability)
+        law = Law.mixture([found.law, defensive], [1 - share, share])
+        if found.evidence:
+            shortage = tilts.step if self.form == "safe" else None
+            law = self.last(Fit(law, found.free, found.evidence, pilot.nominal, shortage))
+        diagnostics = {"pilot_samples": pilot.samples, "levels": found.levels}
+        warnings = [_UNSETTLED] * (not found.settled) + _untilted(problem, sampler.law)
         warnings += [PLAIN_WARNING] * (self.form == "plain")
         return plan_of(problem, law, steady, diagnostics, tuple(warnings))
 
-    def _plain(
-        self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int
-    ) -> tuple[Fit, list[float], bool]:
-        nominal = pilot.nominal
+    def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
+        """Rebuild the plan without a pilot."""
+        steady = steady_paths(problem, self.ratio)
+        nominal = steady.variables.law if steady else cast("Tiltable", problem.sampler).law
+        law = restored_law(nominal, saved["law"])
+        return law and plan_of(problem, law, steady, saved["diagnostics"], tuple(saved["warnings"]))
 
+    def _plain(self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int) -> "_Found":
         def update(old: Law, elite: Evidence) -> Law:
             fitted = old.fitted(*elite.totals(elite.importance[:, None]))
-            return self.step(old, fitted).floored(nominal, self.floor)
+            return self.step(old, fitted).floored(pilot.nominal, self.floor)
 
         limits = {"count": count, "rounds": self.rounds, "patience": self.rounds}
         law, levels, losses = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
-        if losses is None:
+        if losses is None and pilot.problem.seconds_left > 0:
             remedy = 'Set strategy.form = "safe", or raise strategy.pilot or strategy.rounds'
             _give_up(pilot, "could not climb to losses", levels, remedy)
-        return Fit(law, np.ones(law.values.shape, bool), losses, nominal), levels, True
+        return _Found(law, np.ones(law.values.shape, bool), losses, levels, losses is not None)
 
-    def _safe(
-        self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int
-    ) -> tuple[Fit, list[float], bool]:
+    def _safe(self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int) -> "_Found":
         def update(old: Law, elite: Evidence) -> Law:
             return self.step(old, screened(tilts, elite, elite.importance[:, None], [()])[0])
 
         law, levels = start, list[float]()
-        pilot.run(start, count // 2)
-        if not pilot.evidence or pilot.evidence.effective_size < 20:
-            limits = {"count": count // 2, "rounds": self.rounds, "patience": 2}
-            law, levels, _ = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
-            pilot.run(tilts.broad(), count)
-        if not pilot.evidence:
-            pilot.run(tilts.broad(), 4 * count)
+        try:
+            pilot.run(start, count // 2)
+            if not pilot.evidence or pilot.evidence.effective_size < 20:
+                limits = {"count": count // 2, "rounds": self.rounds, "patience": 2}
+                law, levels, _ = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
+            pilot.run(tilts.broad(), tilts.search_size(count if levels else count // 4))
+            if not pilot.evidence:
+                pilot.run(tilts.broad(), 4 * count)
+        except OutOfTime:
+            if not pilot.evidence:
+                law = Law.mixture([law, tilts.broad()], [1, 1])
+                return _Found(law, np.zeros((0, 0), bool), None, levels, settled=False)
         if not pilot.evidence:
             remedy = (
                 "Check that the system can fail at all: its failure data, system.load_scale and "
                 "sampler.hours. If it can, raise strategy.pilot"
             )
             _give_up(pilot, "found no loss, even with many components out,", levels, remedy)
-        modes = FailureModes(pilot, tilts, law, count)
-        settled = modes.grow(self.rounds)
-        return (
-            Fit(modes.law, modes.free, pilot.evidence, pilot.nominal, tilts.step),
-            levels,
-            settled,
-        )
+        modes, settled = FailureModes(pilot, tilts, law, count), False
+        with suppress(OutOfTime):
+            settled = modes.grow(self.rounds)
+        return _Found(modes.law, modes.free, pilot.evidence, levels, settled)
+
+
+class _Found(NamedTuple):
+    law: Law
+    free: Bools
+    evidence: Evidence | None
+    levels: list[float]
+    settled: bool
 
 
 def _untilted(problem: Problem, nominal: Law) -> list[str]:

@@ -7,6 +7,7 @@ from relsim_framework.tilting import Parameters
 
 _BUSES_FOR_EACH = 30
 """A large grid is struck in several places at once: one for this many buses."""
+_MOST_AT_ONCE = 20
 _UNIT_CHANCES = 0.0, 0.5, 0.8, 0.8
 _REACHES = 0, 1, 1, 2
 """How many branches a neighbourhood may extend from its centre."""
@@ -26,6 +27,8 @@ class Neighbourhoods:
         )
         ends = np.array([*units, *lines, *stores, (0, 0)])
         self.lines = np.array(lines, np.int64).reshape(-1, 2)
+        self.first_line = system.columns.branches.start
+        """The column of the first of `lines`."""
         column = np.array([each.columns[0] if each.outage else -1 for each in kinds.each], np.int64)
         self.ends = ends[column]
         """(parameters, 2) where each outage lies."""
@@ -34,7 +37,7 @@ class Neighbourhoods:
 
     def chances(self, count: int) -> Floats:
         """Return `count` rows of chances. Together they strike all buses about equally."""
-        each = -(-self.buses // _BUSES_FOR_EACH)
+        each = min(-(-self.buses // _BUSES_FOR_EACH), _MOST_AT_ONCE)
         centres = np.resize(self.rng.permutation(self.buses), (count, each))
         chances = np.zeros((count, len(self.ends)))
         for row, centre in zip(chances, centres, strict=True):

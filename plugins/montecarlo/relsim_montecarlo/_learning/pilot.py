@@ -1,15 +1,16 @@
 """The rounds of a pilot run, and the losses of all of them as one weighted sample."""
 
-import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import evolve
 
-from relsim_framework import Floats, Problem, Samples, Streams
+from relsim_framework import Floats, OutOfTime, Problem, Streams
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._learning.evidence import Evidence
+from relsim_montecarlo._learning.objective import Measured, Objective
+from relsim_montecarlo._samplers.likelihood import departures, log_mixture
 
 _ROUND_EVALUATIONS, _ALL_EVALUATIONS = 2_000_000, 30_000_000
 """Only long paths reach these: the first cuts a round short, and the second the pilot."""
@@ -18,41 +19,53 @@ _ROUND_EVALUATIONS, _ALL_EVALUATIONS = 2_000_000, 30_000_000
 class PilotBatch(NamedTuple):
     """Samples that were drawn together."""
 
-    samples: Samples
-    statistics: Floats
+    changes: Any
+    """Their statistics less `Pilot.centre`, as a SciPy sparse array."""
     log_weight: Floats
-    cost: Floats
     stress: Floats
+    losses: Measured
 
 
 class Pilot:
     """Draws and evaluates rounds of samples, and remembers their losses."""
 
-    def __init__(self, problem: Problem, sampler: Tiltable, streams: Streams, index: str) -> None:
-        self.problem, self.sampler, self.streams, self.index = problem, sampler, streams, index
+    def __init__(self, sampler: Tiltable, streams: Streams, objective: Objective) -> None:
+        self.sampler, self.streams, self.objective = sampler, streams, objective
+        self.problem: Problem = objective.problem
         self.nominal = sampler.law
-        self.rounds: list[tuple[Law, int]] = []
+        """The statistics of a typical nominal sample."""
+        usual = sampler.draw_tilted(streams.child("centre"), 15, self.nominal)[1]
+        self.centre = np.quantile(usual, 0.5, 0, method="lower")
+        self.samples = 0
+        """How many have been drawn."""
         self.evidence: Evidence | None = None
         """Every loss so far, weighted as if drawn from the mixture of all the rounds' laws."""
+        self._rounds: list[tuple[Floats, Floats]] = []
+        """The `Law.linear` of each, with the log of its size added to the constants."""
+        self._indices: Any = None
         self._log_density: Floats = np.zeros(0)
-        self._deadline = time.perf_counter() + (problem.study.stop.max_seconds or np.inf) / 2
-        self._evaluations = problem.counts["evaluations"] + _ALL_EVALUATIONS
+        self._evaluations = self.problem.counts["evaluations"] + _ALL_EVALUATIONS
 
     @property
     def exhausted(self) -> bool:
-        """Whether it has used up its evaluations, or half of any time limit."""
-        late = time.perf_counter() > self._deadline
-        return late or self.problem.counts["evaluations"] > self._evaluations
-
-    @property
-    def samples(self) -> int:
-        """How many have been drawn."""
-        return sum(count for _, count in self.rounds)
+        """Whether it has used up its evaluations."""
+        return self.problem.counts["evaluations"] > self._evaluations
 
     @property
     def minus_log_probability(self) -> float:
-        """How rare a loss is: minus the log of the chance that a nominal sample has one."""
-        return max(0.0, -np.logaddexp.reduce(self.evidence.log_weight)) if self.evidence else 0.0
+        """How rare the losses are. Where all cost the same, minus the log of their probability.
+
+        In general, the Kullback-Leibler divergence of the zero-variance law from the nominal one.
+        """
+        if not self.evidence:
+            return 0.0
+        mean_log_cost = self.evidence.importance @ np.log(self.evidence.cost)
+        return max(0.0, float(mean_log_cost) - self.objective.log_mean_cost)
+
+    def evidence_of(self, changes: Any, log_weight: Floats, cost: Floats) -> Evidence:
+        """Return the evidence of some rows of `PilotBatch.changes`."""
+        evidence = Evidence(self.centre, changes, np.zeros(len(cost)), log_weight, cost)
+        return evolve(evidence, log_nominal=evidence.explained(self.nominal)[0])
 
     def run(self, law: Law, count: int) -> None:
         """Draw a round for its losses alone."""
@@ -60,43 +73,49 @@ class Pilot:
             pass
 
     def batches(self, law: Law, count: int, *, stress: bool = False) -> Iterator[PilotBatch]:
-        """Draw a round, in batches. Its losses are remembered once it has been run through."""
-        streams, counts = self.streams.child("round", len(self.rounds)), self.problem.counts
+        """Draw a round. Its losses are remembered when it ends, or when time runs out."""
+        streams, counts = self.streams.child("round", len(self._rounds)), self.problem.counts
         found, drawn, before = [], 0, counts["evaluations"]
-        while drawn < count and counts["evaluations"] - before < _ROUND_EVALUATIONS:
-            size = min(self.sampler.chunk, count - drawn, 100 + 20 * drawn)
-            samples, statistics, log_weight = self.sampler.draw_tilted(streams, size, law)
-            batch = PilotBatch(samples, statistics, log_weight, *self._costs(samples, stress))
-            rows = (batch.cost > 0) & (log_weight > -np.inf)
-            found.append((statistics[rows], log_weight[rows], batch.cost[rows]))
-            drawn += size
-            yield batch
-        self._remember(law, drawn, *map(np.concatenate, zip(*found, strict=True)))
+        try:
+            while drawn < count and counts["evaluations"] - before < _ROUND_EVALUATIONS:
+                size = min(self.sampler.chunk, count - drawn, 200 + 3 * drawn)
+                samples, statistics, log_weight = self.sampler.draw_tilted(streams, size, law)
+                losses, highest = self.objective.measure(samples, stress=stress)
+                changes = departures(statistics, self.centre)
+                found.append((changes[losses.rows], log_weight[losses.rows], losses.indices))
+                drawn += size
+                yield PilotBatch(changes, log_weight, highest, losses)
+        except OutOfTime:
+            self._remember(law, drawn, found)
+            raise
+        self._remember(law, drawn, found)
 
-    def _costs(self, samples: Samples, stress: bool) -> tuple[Floats, Floats]:
-        costs = self.problem.costs(samples, stress=stress)
-        if stress and self.problem.has_memory:
-            costs |= self.problem.costs(samples)  # stress is found without the memory
-        nothing = np.zeros(len(samples))
-        return costs.get(self.index, costs.get("LOLE", nothing)), costs.get("stress", nothing)
+    def _remember(self, law: Law, count: int, found: list[tuple[Any, Floats, Any]]) -> None:
+        """Pool a round with the others, by the balance heuristic of Veach and Guibas."""
+        from scipy.sparse import vstack
 
-    def _remember(self, law: Law, count: int, statistics: Floats, *rest: Floats) -> None:
-        from scipy.sparse import csr_array, vstack
-
-        old, density = self.evidence, self._log_density
-        self.rounds.append((law, count))
-        if old:
-            grown = np.logaddexp(density, np.log(count) + old.explained(law)[0])
-            old, density = evolve(old, log_weight=old.log_weight + density - grown), grown
-        if len(statistics):
-            new = Evidence.of(self.nominal, statistics, *rest)
-            each = [new.explained(law)[0] + np.log(count) for law, count in self.rounds]
-            pooled = np.logaddexp.reduce(each, axis=0)
-            new = evolve(new, log_weight=new.log_weight + each[-1] - np.log(count) - pooled)
-            if old:
-                changes = vstack([old.changes, csr_array(statistics - old.centre)], format="csr")
-                columns = ("log_nominal", "log_weight", "cost")
-                joined = (np.append(getattr(old, name), getattr(new, name)) for name in columns)
-                new = Evidence(old.centre, changes, *joined)
-            old, density = new, np.append(density, pooled)
-        self.evidence, self._log_density = old, density
+        if not count:
+            return
+        self.samples += count
+        self._rounds.append((law.linear[0], law.linear[1] + np.log(count)))
+        changes, indices = (vstack([each[at] for each in found], "csr") for at in (0, 2))
+        log_weight = np.concatenate([each[1] for each in found])
+        real = np.flatnonzero((log_weight > -np.inf) & (self.objective.counted(indices)))
+        new = self.evidence_of(changes[real], log_weight[real], np.ones(len(real)))
+        each = [log_mixture(self.centre, new.changes, linear)[0] for linear in self._rounds]
+        density, indices = np.logaddexp.reduce(each, axis=0), indices[real]
+        new = evolve(new, log_weight=new.log_weight + each[-1] - np.log(count) - density)
+        if old := self.evidence:
+            latest = log_mixture(self.centre, old.changes, self._rounds[-1])[0]
+            grown = np.logaddexp(self._log_density, latest)
+            new = evolve(
+                new,
+                changes=vstack([old.changes, new.changes], "csr"),
+                log_nominal=np.append(old.log_nominal, new.log_nominal),
+                log_weight=np.append(old.log_weight + self._log_density - grown, new.log_weight),
+            )
+            density, indices = np.append(grown, density), vstack([self._indices, indices], "csr")
+        if len(density):
+            cost = self.objective.rescale(indices, new.log_weight).clip(1e-150)
+            self.evidence = evolve(new, cost=cost)
+            self._log_density, self._indices = density, indices

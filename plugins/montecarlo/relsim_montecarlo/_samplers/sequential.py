@@ -23,6 +23,7 @@ from relsim_framework import (
 )
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._markov.chains import Chains, Jumps
+from relsim_montecarlo._samplers.likelihood import log_ratio
 from relsim_montecarlo._samplers.variables import Variables
 from relsim_montecarlo.histories import (
     draw_weather_years,
@@ -92,7 +93,7 @@ class Histories:
         loads = [held(n.columns, factor) for n, factor in zip(self.normals, factors, strict=True)]
         rest = [p for p in self.others if not isinstance(p, Normal)]
         paths = self.paths(jumps, loads + self.simulated(rest, streams, year), year)
-        return paths, statistics, self.law.log_ratio(law, statistics)
+        return paths, statistics, log_ratio(self.law, law, statistics, self.variables.idle)
 
     def simulated(self, processes: Sequence[Process], streams: Streams, year: Ints) -> list[Events]:
         """Draw the histories of `processes`, each from its own stream."""

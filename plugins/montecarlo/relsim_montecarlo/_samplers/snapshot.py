@@ -24,6 +24,7 @@ from relsim_framework import (
 )
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._markov.chains import Chains, Jumps
+from relsim_montecarlo._samplers.likelihood import log_ratio
 from relsim_montecarlo._samplers.times import LoadClasses
 from relsim_montecarlo._samplers.variables import Variables
 from relsim_montecarlo.histories import draw_weather_years, gaussian
@@ -92,7 +93,7 @@ class Snapshots:
         jumps, factors, statistics = self.variables.draw(streams, law, mixture_component)
         year, time_h = self.classes.draw(streams.rng("time"), law, mixture_component, statistics)
         states = self._states(streams, year, time_h, jumps, factors)
-        return states, statistics, self.law.log_ratio(law, statistics)
+        return states, statistics, log_ratio(self.law, law, statistics, self.variables.idle)
 
     def _states(
         self, streams: Streams, year: Ints, time_h: Floats, jumps: Jumps, factors: Sequence[Floats]

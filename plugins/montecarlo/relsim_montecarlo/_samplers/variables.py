@@ -45,11 +45,12 @@ class Variables:
             pairs += [(mean, normal.mean), (sigma, normal.sigma)]
         self.law = Law.of(pairs)
 
-        self._idle = np.zeros(self.law.parameters.width)
+        self.idle = np.zeros(self.law.parameters.width)
+        """The statistics of a sample in which every chain stays in its first state."""
         first = np.isin(np.arange(len(states)), chains.first_state)
-        self._idle[self.start_place[self.drawn]] = first[self.drawn]
+        self.idle[self.start_place[self.drawn]] = first[self.drawn]
         if hours:
-            self._idle[len(pairs) :] = hours * first[chains.source]
+            self.idle[len(pairs) :] = hours * first[chains.source]
 
     def tilt(self, law: Law, mixture_component: Ints) -> Tilt:
         """Return `law` as the chains' own arrays."""
@@ -90,7 +91,7 @@ class Variables:
         """Return each sample's statistics. Those of the leading parameters are left at 0."""
         from relsim_montecarlo._markov import kernels
 
-        chains, statistics = self.chains, np.tile(self._idle, (len(jumps.offsets) - 1, 1))
+        chains, statistics = self.chains, np.tile(self.idle, (len(jumps.offsets) - 1, 1))
         shape = chains.chain, chains.first_state, chains.first_edge, chains.target
         places = self.start_place, self.first_rate
         kernels.count_jumps(*jumps, *shape, *places, float(self.hours), statistics)
