@@ -184,8 +184,8 @@ def test_models_that_cannot_be_tilted_are_named_but_schedules_are_not():
         {"name": "maintenance", "components": ["G2"], "start_h": [100], "duration_h": [200]},
     ]
     study = {"evaluator": "capacity", "sampler": "sequential", "cov": 0.1, "seed": 1}
-    (warning,) = run("rbts", strategy="gp-vm", models=models, **study).warnings
-    assert "cannot tilt the models of G1. " in warning
+    warnings = run("rbts", strategy="gp-vm", models=models, **study).warnings
+    assert "cannot tilt the models of G1. " in warnings[-1]
 
 
 @both

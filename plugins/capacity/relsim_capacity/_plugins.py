@@ -27,10 +27,15 @@ class Capacity(EvaluatorPlugin):
     """Generation against load, with the network left out."""
 
     provides = (Graded, Following, Solvable, Pooled)
+    shunts_as_load = True
 
     sharing: Literal["priority", "proportional"] = option(
         "priority", "Who bears a deficit: the cheapest load first, or every load pro rata."
     )
+
+    def order_free_setting(self) -> str | None:
+        """Return the setting under which the order of the buses plays no part."""
+        return 'evaluator.sharing = "proportional"' if self.sharing == "priority" else None
 
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
@@ -42,6 +47,7 @@ class OutageTable(StrategyPlugin):
     """Exact generation-only indices by convolution, with no sampling."""
 
     needs = (Solvable,)
+    learning_share = 1.0
 
     def prepare(self, problem: Problem) -> None:
         """Load nothing, since nothing is drawn."""

@@ -1,7 +1,7 @@
 """The strategy `enumeration`: visit the likeliest states, and bound the rest."""
 
 import math
-import time
+from typing import Any
 
 from attrs import frozen
 
@@ -13,14 +13,18 @@ from relsim_framework import (
     Estimate,
     InputError,
     Instantaneous,
+    OutOfTime,
     Problem,
     StrategyPlugin,
     Streams,
     option,
+    time_limit,
 )
 
 _FEWEST_EVALUATIONS = 4096
 """They cost little, and settle a small system to many digits."""
+_VISITING_SHARE = 0.9
+"""Of a time limit. The rest is for adding up the frequency and the breakdowns."""
 _MOST_CELLS = 5e7
 """The limit on the numbers that are kept about visited states."""
 
@@ -30,6 +34,7 @@ class Enumeration(StrategyPlugin):
     """Evaluate the likeliest states, with bounds on those that are left out."""
 
     prefers = (Instantaneous,)
+    learning_share = 1.0
 
     order: int | None = option(
         None, "Visit every state in which at most this many components have changed.", ge=0
@@ -47,29 +52,38 @@ class Enumeration(StrategyPlugin):
         stop = problem.study.stop
         if stop.basis not in ("LOLE", "EENS", "LOLF"):
             raise InputError(f"enumeration cannot give {stop.index}. Use --strategy crude.")
-        deadline, space = time.perf_counter() + (stop.max_seconds or math.inf), StateSpace(problem)
+        space = StateSpace(problem)
         order = math.inf if self.order is None else self.order
         ranking = Ranking(space.mean_probabilities(), order, self.probability or 0)
-        visited, (most, limit) = (
-            VisitedStates(problem, space, ranking.count),
-            self._limit(problem, space),
-        )
-        is_adaptive = self.order is None and self.probability is None
+        visited = VisitedStates(problem, space, ranking.count)
+        try:
+            with time_limit(_VISITING_SHARE * problem.seconds_left):
+                remedy = self._visit(problem, space, ranking, visited)
+        except OutOfTime:
+            remedy = "Raise stop.max_seconds"
+        return _answer(problem, space, visited, remedy)
 
-        size, remedy = 1, "Widen strategy.order or strategy.probability"
+    def _visit(
+        self, problem: Problem, space: StateSpace, ranking: Ranking, visited: VisitedStates
+    ) -> str:
+        """Visit states in growing batches. Return what would let it go further."""
+        stop, (most, limit) = problem.study.stop, self._limit(problem, space)
+        is_adaptive = self.order is None and self.probability is None
+        size = 1
         while len(states := ranking.take(max(1, min(size, most - len(visited))))):
-            began = time.perf_counter()
-            if len(visited) and (len(visited) >= most or began >= deadline):
-                remedy = f"Raise {limit if len(visited) >= most else 'stop.max_seconds'}"
-                break
+            if len(visited) >= max(1, most):
+                return f"Raise {limit}"
+            left = problem.seconds_left
             visited.visit(states)
             if is_adaptive and len(visited) * len(space.rows) >= _FEWEST_EVALUATIONS:
                 estimate = visited.indices(frequency=stop.basis == "LOLF")[stop.basis]
                 if _gap(estimate) <= stop.cov:
                     break
-            affordable = len(states) * (deadline - began) / (time.perf_counter() - began + 1e-9)
-            size = int(min(len(visited) // 2 + 8, affordable / 2))
-        return _answer(problem, space, visited, remedy)
+            size = len(visited) // 2 + 8
+            if left < math.inf:  # a batch that is cut short is lost
+                each_s = (left - problem.seconds_left + 1e-9) / len(states)
+                size = int(min(size, problem.seconds_left / each_s / 2))
+        return "Widen strategy.order or strategy.probability"
 
     def _limit(self, problem: Problem, space: StateSpace) -> tuple[int, str]:
         """Return the most states to visit, and what sets that."""
@@ -99,10 +113,13 @@ def _answer(problem: Problem, space: StateSpace, visited: VisitedStates, remedy:
         f"{found or 'No loss was found'}: the states beyond these {len(visited):,} have "
         f"probability {left_out:.2g}. {remedy}, or use a sampling strategy."
     )
+    diagnostics: dict[str, Any] = {"states": len(visited), "probability_left_out": left_out}
+    if shares := visited.failure_shares():
+        diagnostics["solver_failure_share"] = shares
     return Answer(
         indices=indices,
         breakdowns=visited.breakdowns(),
-        diagnostics={"states": len(visited), "probability_left_out": left_out},
+        diagnostics=diagnostics,
         warnings=(warning,) if gap > stop.cov else (),
         converged=gap <= stop.cov,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from relsim_enumeration._frequency import loss_of_load_frequency
 from relsim_enumeration._state_space import StateSpace
-from relsim_framework import CELLS, Breakdown, Estimate, Floats, Ints, Problem, States
+from relsim_framework import CELLS, Bools, Breakdown, Estimate, Floats, Ints, Problem, States
 
 _NAMED_ORDER = 3
 """Larger contingencies are lumped, as they are in a sampled result."""
@@ -22,6 +22,9 @@ class VisitedStates:
         self._in_area = np.equal.outer([bus.area for bus in buses], self._areas).astype(float)
         self._by_place = np.zeros((2, len(buses) + len(self._areas)))
         self._by_state = np.zeros((2, 0))
+        self._by_failure = np.zeros(2)
+        self._failed: list[Ints] = []
+        """The state and row of each evaluation on which the solver failed."""
         self._states: Ints = np.zeros((0, len(space.chains)), np.int16)
         self._chances: Floats = np.zeros((0, len(space.hours)))
         self._lost = np.zeros((0, len(space.rows)), bool)
@@ -31,30 +34,48 @@ class VisitedStates:
 
     def visit(self, states: Ints) -> None:
         """Evaluate more states, and add their load curtailment."""
-        chances = self._space.chances(states)
-        lost, sums = (
-            np.zeros((len(states), len(self._space.rows)), bool),
-            np.zeros((2, len(states))),
-        )
+        chances, by_place = self._space.chances(states), np.zeros_like(self._by_place)
+        lost, failed = np.zeros((2, len(states), len(self._space.rows)), bool)
+        sums, by_failure = np.zeros((2, len(states))), np.zeros(2)
         batch = max(1, CELLS // self._problem.system.columns.width)
         group = max(1, batch // lost.shape[1])
         for first in range(0, len(states), group):
             values = self._space.values(states[first : first + group])
             hours = chances[first : first + group] @ self._space.hours
             for start in range(0, hours.size, batch):
-                state, row = np.divmod(
-                    np.arange(start, min(start + batch, hours.size)), lost.shape[1]
+                cells = np.arange(start, min(start + batch, hours.size))
+                state, row = np.divmod(cells, lost.shape[1])
+                loss, shed_mw, unsolved = self._shed(
+                    States.of(values[state], self._space.rows[row])
                 )
-                loss, shed_mw = self._shed(States.of(values[state], self._space.rows[row]))
                 state, row = state[loss], row[loss]
                 weight, places = hours[state, row], self._with_areas(shed_mw)
-                self._by_place += [weight @ (places > 0), weight @ places]
-                lost[first + state, row] = True
-                np.add.at(sums[0], first + state, weight)
-                np.add.at(sums[1], first + state, weight * shed_mw.sum(axis=1))
+                by_place += [weight @ (places > 0), weight @ places]
+                lost[first + state, row], failed[first + state, row] = True, unsolved
+                added = np.array([weight, weight * shed_mw.sum(axis=1)])
+                np.add.at(sums.T, first + state, added.T)
+                by_failure += added @ unsolved
+        # Nothing is kept until here, so that running out of time leaves the sums whole.
+        self._failed.append(np.argwhere(failed) + np.array([len(self), 0]))
         self._states, self._lost = np.vstack([self._states, states]), np.vstack([self._lost, lost])
         self._chances = np.vstack([self._chances, chances])
         self._by_state = np.hstack([self._by_state, sums])
+        self._by_place += by_place
+        self._by_failure += by_failure
+
+    def failure_shares(self) -> dict[str, float]:
+        """Return the share of each index that would go if the unsolved states had no loss."""
+        if not self._by_failure.any():
+            return {}
+        lole, eens = (self._by_failure / self._by_state.sum(axis=1)).tolist()
+        solved = self._lost.copy()
+        solved[tuple(np.vstack(self._failed).T)] = False
+        found, without = (
+            loss_of_load_frequency(self._space, self._states, self._chances, lost)[0]
+            for lost in (self._lost, solved)
+        )
+        lolf = min(1.0, abs(1 - without / found)) if found else 0.0
+        return {"LOLE": lole, "EENS": eens, "LOLF": lolf}
 
     @property
     def left_out(self) -> Floats:
@@ -66,7 +87,7 @@ class VisitedStates:
     def indices(self, *, frequency: bool = True) -> dict[str, Estimate]:
         """Return the indices of the visited states, bounded above as if the rest lost all load."""
         hours, energy = self._unvisited_bounds()
-        indices = _bounded(self._by_state.sum(axis=1), hours, energy.sum())
+        indices = _bounded(self._by_state.sum(axis=1), hours, energy.sum(), self._by_failure)
         if frequency:
             found, unseen = loss_of_load_frequency(
                 self._space, self._states, self._chances, self._lost
@@ -94,11 +115,12 @@ class VisitedStates:
             tables["area"] = dict(zip(self._areas, places[len(buses) :], strict=True))
         return {name: t for name, t in tables.items() if name in self._problem.study.output.by}
 
-    def _shed(self, states: States) -> tuple[Ints, Floats]:
+    def _shed(self, states: States) -> tuple[Ints, Floats, Bools]:
         outcome = self._problem.evaluate(states)
         loss = np.flatnonzero(outcome.loss)
         shed_mw = outcome.shed_mw[loss]
-        return loss, np.where(shed_mw > outcome.tolerance_mw / shed_mw.shape[1], shed_mw, 0)
+        failed = np.zeros(len(loss), bool) if outcome.failed is None else outcome.failed[loss]
+        return loss, np.where(shed_mw > outcome.tolerance_mw / shed_mw.shape[1], shed_mw, 0), failed
 
     def _with_areas(self, by_bus: Floats) -> Floats:
         return np.concatenate([by_bus, by_bus @ self._in_area], axis=-1)
@@ -124,8 +146,11 @@ class VisitedStates:
         return dict(sorted(sums.items(), key=lambda item: -item[1][1]))
 
 
-def _bounded(sums: Floats, hours: float, energy_mwh: float) -> dict[str, Estimate]:
+def _bounded(
+    sums: Floats, hours: float, energy_mwh: float, unsolved: Floats | float = 0.0
+) -> dict[str, Estimate]:
+    low, high = np.maximum(sums - unsolved, 0), sums + np.array([hours, energy_mwh])
     return {
-        "LOLE": Estimate.exact(sums[0], (sums[0], sums[0] + hours)),
-        "EENS": Estimate.exact(sums[1], (sums[1], sums[1] + energy_mwh)),
+        index: Estimate.exact(sums[at], (low[at], high[at]))
+        for at, index in enumerate(("LOLE", "EENS"))
     }

@@ -84,7 +84,7 @@ def test_the_four_bus_system_by_contingency():
         ({"strategy.order": 1}, 71, "strategy.order"),
         ({"strategy.max_states": 50}, 50, "strategy.max_states"),
         ({"stop.max_samples": 40}, 40, "stop.max_samples"),
-        ({"stop.max_seconds": 1e-9}, 1, "stop.max_seconds"),
+        ({"stop.max_seconds": 1e-9}, 0, "stop.max_seconds"),
     ],
 )
 def test_wide_bounds_are_reported_with_the_remedy(settings, states, remedy):

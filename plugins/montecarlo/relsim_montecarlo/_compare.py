@@ -7,7 +7,17 @@ from typing import Annotated, Any
 import typer
 from attrs import asdict, evolve
 
-from relsim_framework import Estimate, InputError, Registry, Result, Study, run
+from relsim_framework import (
+    Estimate,
+    InputError,
+    OutOfTime,
+    Problem,
+    Registry,
+    Result,
+    Study,
+    run,
+    time_limit,
+)
 from relsim_framework.cli import (
     JsonFlag,
     StudyLoader,
@@ -20,6 +30,7 @@ from relsim_framework.cli import (
 from relsim_montecarlo._crude import Crude
 
 _ENOUGH_HITS = 100
+_LEAST_SECONDS = 0.01
 _MARKS = {"measured": "", "predicted": "about ", "lower bound": "over "}
 _NOTES = {
     "predicted": "its variance is predicted from a weighted run",
@@ -44,26 +55,29 @@ def compare(
     """Run one study under several strategies: estimates, cost and gain over crude sampling."""
     studies, refused = _studies(load, strategy or ())
     first = next(iter(studies.values()))
-    stop = first.stop
-    if not (stop.max_samples or stop.max_seconds):
+    stop, total = first.stop, first.stop.max_seconds
+    if not (stop.max_samples or total):
         stop = evolve(stop, max_seconds=seconds)
+    others = {n: study for n, study in studies.items() if not isinstance(study.strategy, Crude)}
 
-    def measured(study: Study) -> Result:
+    def measured(study: Study, runs_left: int) -> Result:
         run(evolve(study, strategy=Crude(), stop=evolve(stop, max_samples=2)))  # loads its code
-        with progress_bar(study := evolve(study, stop=stop, seed=first.seed)) as show:
+        share = max(Problem(study).seconds_left / runs_left, _LEAST_SECONDS)
+        own = evolve(stop, max_seconds=share) if total else stop
+        with progress_bar(study := evolve(study, stop=own, seed=first.seed)) as show:
             return run(study, workers=workers, progress=show)
 
     results: dict[str, Result] = {}
-    for name, study in studies.items():
-        try:
-            if not isinstance(study.strategy, Crude):
-                results[name] = measured(study)
-        except InputError as error:
-            refused[name] = str(error)
-    sampled = (
-        studies[n] for n, r in results.items() if r.samples and studies[n].sampler.independent
-    )
-    results = {"crude": measured(evolve(next(sampled, first), strategy=Crude())), **results}
+    with time_limit(total):  # the runs share it, and what one leaves goes to the rest
+        for done, (name, study) in enumerate(others.items()):
+            try:
+                results[name] = measured(study, len(others) + 1 - done)
+            except (InputError, OutOfTime) as error:
+                refused[name] = str(error)
+        sampled = (
+            studies[n] for n, r in results.items() if r.samples and studies[n].sampler.independent
+        )
+        results = {"crude": measured(evolve(next(sampled, first), strategy=Crude()), 1), **results}
     report = _report(results, stop.index) | {"refused": refused}
     if as_json:
         print_json(report)

@@ -1,5 +1,6 @@
 """What the study's evaluator adds to the exact level's, for the inner strategy to work on."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import cast
 
@@ -15,13 +16,17 @@ from relsim_framework import (
     Losses,
     Outcome,
     Problem,
+    Samples,
     Spells,
     States,
+    Study,
     Tally,
 )
 
 WEIGHT = "_largest weight"
 """The key, in `Tally.peaks`, that also shows that a batch came through `Increments`."""
+UNSOLVED = "_unsolved "
+"""Begins the key, in `Tally.counts`, of what solver failures add to an index's increment."""
 _SOLVER_NOISE_MW = 0.01
 
 
@@ -56,22 +61,41 @@ class GradedExcess(Excess):
         return self._excess(states, fine).graded(stress / np.maximum(stress, 1) ** 2)
 
 
+def system_indices_only(study: Study) -> Study:
+    """Return the study without its breakdowns and records, which the exact level does not have."""
+    return evolve(study, output=evolve(study.output, by=()), recorders={})
+
+
 class Increments(Problem):
     """The same problem, whose tallies hold each sample's indices less those of the exact level."""
 
     def __init__(self, problem: Problem, coarse: Evaluator) -> None:
         _ = problem.sampler, problem.evaluator  # built once, and shared along with the counts
         vars(self).update(vars(problem))
-        self.study = evolve(problem.study, output=evolve(problem.study.output, by=()))
+        self.study = system_indices_only(problem.study)
         self._coarse = coarse
 
     def tally_losses(
-        self, lots: Iterable[Losses], count: int, weight: Floats | None = None
+        self,
+        lots: Iterable[Losses],
+        count: int,
+        weight: Floats | None = None,
+        samples: Samples | None = None,
     ) -> Tally:
         """Tally the increments. The exact level sheds only where the study's evaluator does."""
         largest = 1.0 if weight is None else float(weight.max(initial=1))
-        tally = super().tally_losses(map(self._increments, lots), count, weight)
-        return tally + Tally(peaks={WEIGHT: largest})
+        unsolved: dict[str, float] = defaultdict(float)
+
+        def increments(fine: Losses) -> Losses:
+            found = self._increments(fine)
+            if found.failed is not None:
+                factor = found.failed * (1.0 if weight is None else weight[found.sample])
+                for index, added in self.test_functions(found).items():
+                    unsolved[f"{UNSOLVED}{index}"] += float(added @ factor)
+            return found
+
+        tally = super().tally_losses(map(increments, lots), count, weight)
+        return tally + Tally(counts=dict(unsolved), peaks={WEIGHT: largest})
 
     def _increments(self, fine: Losses) -> Losses:
         """Follow each spell that the levels disagree on by its coarse twin, of negative weight."""
@@ -96,6 +120,7 @@ class Increments(Problem):
             duration_h=fine.duration_h[twice],
             shed_mw=paired(fine.shed_mw, coarse.shed_mw),
             entries=paired(entries, 0 * entries) if counts_entries else None,
+            failed=None if fine.failed is None else fine.failed[twice],
             weight=paired(weight, -weight * coarse.loss),
         )
 

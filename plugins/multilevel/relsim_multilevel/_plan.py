@@ -1,6 +1,7 @@
 """Sampling the increment, and bounding it when it is seldom seen."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -15,7 +16,7 @@ from relsim_framework import (
     Streams,
     Tally,
 )
-from relsim_multilevel._increments import WEIGHT, Increments
+from relsim_multilevel._increments import UNSOLVED, WEIGHT, Increments
 
 _ENOUGH_HITS = 100
 _Z = 1.96
@@ -58,6 +59,11 @@ class TwoLevels(Plan):
         """Return the indices of the exact level."""
         return self.exact
 
+    def saved(self) -> Mapping[str, Any] | None:
+        """Return the exact level and what the inner strategy learned, if that is its own."""
+        inner = None if self.warnings else self.inner.saved()
+        return inner and {"inner": inner, "exact": dict(self.exact), "fewest": self.fewest}
+
     def settled(self, problem: Problem, tally: Tally) -> bool:
         """Whether the target is met even if the worst that may have gone unseen is there."""
         stop = problem.study.stop
@@ -72,9 +78,16 @@ class TwoLevels(Plan):
             for index, (mean, _) in tally.moments("system").items()
             if index in self.exact
         }
+        diagnostics = {**inner.diagnostics, "levels": levels}
+        if tally.counts.get("solver_failures"):
+            diagnostics["solver_failure_share"] = {
+                index: min(1.0, abs(tally.counts.get(UNSOLVED + index, 0)) / tally.samples / total)
+                for index, each in levels.items()
+                if (total := sum(each.values())) > 0
+            }
         return Answer(
             indices=self._cautious(problem, tally),
-            diagnostics={**inner.diagnostics, "levels": levels},
+            diagnostics=diagnostics,
             warnings=(*self.warnings, *inner.warnings),
         )
 

@@ -1,7 +1,8 @@
 """The strategy `multilevel`, after Tindemans and Strbac."""
 
+from collections.abc import Mapping
 from copy import copy
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from attrs import frozen
@@ -23,7 +24,7 @@ from relsim_framework import (
     option,
 )
 from relsim_framework.tilting import Law, Tiltable
-from relsim_multilevel._increments import Excess, GradedExcess
+from relsim_multilevel._increments import Excess, GradedExcess, system_indices_only
 from relsim_multilevel._plan import TwoLevels
 
 _FEWEST_SAMPLES = 4096
@@ -60,6 +61,7 @@ class Multilevel(StrategyPlugin):
             return Answer(indices=exact)
 
         pilot, kind = copy(problem), GradedExcess if isinstance(fine, Graded) else Excess
+        pilot.study = system_indices_only(problem.study)
         pilot.evaluator = excess = kind(fine, coarse)
         pilot.evaluate(_deratings(problem))
         excess.seen, before = False, problem.counts["evaluations"]
@@ -77,6 +79,11 @@ class Multilevel(StrategyPlugin):
         if not isinstance(plan, Plan) or plan.known():
             raise InputError(_NOT_PLAIN)
         return TwoLevels(plan, plugin, values, fewest)
+
+    def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
+        """Rebuild both levels with no convolution and no pilot."""
+        inner = cast("StrategyPlugin", self.inner).restore(problem, saved["inner"])
+        return inner and TwoLevels(inner, _exact_level(problem), saved["exact"], saved["fewest"])
 
 
 def _exact_level(problem: Problem) -> EvaluatorPlugin:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from attrs import frozen
 
-from relsim_framework import Floats, Paths, Problem, Streams
+from relsim_framework import Floats, OutOfTime, Paths, Problem, Streams
 from relsim_framework.tilting import Law, Tiltable
 
 Cost = Callable[[Paths], Floats]
@@ -38,14 +38,18 @@ def gather(
     hits: float = math.inf,
     evaluations: float = math.inf,
 ) -> Round:
-    """Draw from `law` until any of the three limits is reached."""
+    """Draw from `law` until any of the three limits is reached, or time runs out."""
     sampler, sums = cast("Tiltable", problem.sampler), Round(np.zeros(law.parameters.width))
     last = problem.counts["evaluations"] + evaluations
     while sums.paths < paths and sums.hits < hits and problem.counts["evaluations"] < last:
         wanted = (hits - sums.hits) * (sums.paths + 1) / (sums.hits + 1)
-        count = math.ceil(min(sampler.chunk, paths - sums.paths, wanted))
+        count = math.ceil(min(sampler.chunk, paths - sums.paths, wanted, 1000 + 3 * sums.paths))
         drawn, statistics, log_weight = sampler.draw_tilted(streams, count, law)
-        costs = cost(cast("Paths", drawn))
+        try:
+            problem.check_time()
+            costs = cost(cast("Paths", drawn))
+        except OutOfTime:
+            break
         weight = costs * np.exp(log_weight)
         sums = Round(
             sums.totals + weight @ statistics,

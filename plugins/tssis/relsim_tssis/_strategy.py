@@ -1,6 +1,7 @@
 """The strategy `tssis`: Figure 2 of Wang, Guo and Wu."""
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from typing import Any, Literal, cast
 
@@ -18,6 +19,7 @@ from relsim_framework import (
     Streams,
     Tally,
     option,
+    time_limit,
 )
 from relsim_framework.tilting import Law, Tiltable
 from relsim_tssis._stages import Round, consequence, down_together, gather
@@ -27,6 +29,7 @@ _SMALLEST_K = 20
 """Below this the paper's rules give too few paths to fit anything."""
 _MOST_CHUNKS = 20
 """The default N1 is cut to this many of the sampler's chunks, for large systems and horizons."""
+_CUT_SHORT = "The second stage ran out of time before it had n2 losses. Raise stop.max_seconds."
 _SAFE_PATIENCE = 10
 """The safe form goes on to its search after this many times N2 paths, with the losses it has."""
 
@@ -62,10 +65,12 @@ class Tssis(StrategyPlugin):
         n1 = self.n1 or min(20 * self.n**2 * components, _MOST_CHUNKS * problem.sampler.chunk)
         n2 = self.n2 or 20 * components
 
-        law = nominal
-        for least in range(1, self.n + 1):
-            law = self._accelerated(problem, streams.child("first", least), law, least, n1)
-        losses = self._losses(problem, streams.child("second"), law, n2)
+        law, share = nominal, 0.5 if self.form == "safe" else 1.0
+        with time_limit(share * problem.seconds_left):
+            with time_limit(problem.seconds_left / 2):
+                for least in range(1, self.n + 1):
+                    law = self._accelerated(problem, streams.child("first", least), law, least, n1)
+            losses = self._losses(problem, streams.child("second"), law, n2)
         law = losses.fitted(law).floored(nominal, self.floor)
 
         stages: dict[str, Any] = {
@@ -75,10 +80,15 @@ class Tssis(StrategyPlugin):
             "second_stage_paths": losses.paths,
         }
         if self.form == "plain":
-            return _ThirdStage(law, stages, (PLAIN_WARNING,))
+            return _ThirdStage(law, stages, (PLAIN_WARNING, *[_CUT_SHORT] * (losses.hits < n2)))
         search = _Search(start=law, ratio="trajectory")
         plan = cast("WeightedPlan", search.learn(self._aimed(problem), streams.child("search")))
         return _ThirdStage(plan.law, {**stages, **plan.diagnostics}, plan.warnings, plan.size)
+
+    def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
+        """Rebuild the third stage without the first two."""
+        plan = cast("WeightedPlan | None", Learner(ratio="trajectory").restore(problem, saved))
+        return plan and _ThirdStage(plan.law, plan.diagnostics, plan.warnings, plan.size)
 
     def _accelerated(
         self, problem: Problem, streams: Streams, law: Law, least: int, n1: int
@@ -99,7 +109,7 @@ class Tssis(StrategyPlugin):
         paths = _SAFE_PATIENCE * n2 if self.form == "safe" else math.inf
         cost, most = consequence(problem, index), self.max_evaluations
         losses = gather(problem, streams, law, cost, paths=paths, hits=n2, evaluations=most)
-        if losses.hits < n2 and self.form == "plain":
+        if losses.hits < n2 and self.form == "plain" and problem.seconds_left > 0:
             raise InputError(
                 f"the second stage found {losses.hits:,} of its {n2:,} losses in {losses.paths:,} "
                 'paths. Raise strategy.n, n1 or max_evaluations, or set strategy.form = "safe".'

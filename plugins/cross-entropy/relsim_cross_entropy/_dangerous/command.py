@@ -7,7 +7,14 @@ from attrs import evolve
 
 from relsim_cross_entropy._dangerous.search import DangerousEvent, DangerousEvents, find_dangerous
 from relsim_framework import listing
-from relsim_framework.cli import JsonFlag, StudyLoader, print_json, print_table, study_command
+from relsim_framework.cli import (
+    JsonFlag,
+    StudyLoader,
+    print_json,
+    print_table,
+    progress_bar,
+    study_command,
+)
 
 _SHOWN = 20
 
@@ -29,7 +36,8 @@ def dangerous(
 ) -> None:
     """List the minimal sets of outages, and the load factors, that shed load."""
     study = load()
-    found = find_dangerous(study, samples=samples, rounds=rounds)
+    with progress_bar(study):
+        found = find_dangerous(study, samples=samples, rounds=rounds)
     events = sorted(found.events, key=lambda event: -event.severity_mw * by_severity)
     if as_json:
         print_json(evolve(found, events=tuple(events[:top])).to_dict() | {"study": study.to_dict()})

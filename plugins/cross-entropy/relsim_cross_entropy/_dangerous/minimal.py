@@ -6,9 +6,10 @@ from relsim_cross_entropy._dangerous.variables import Variables
 from relsim_framework import Bools, Floats, Ints, Problem
 
 _HALVINGS = 18
+_LARGEST_BATCH = 4096
 _AVOIDED = 500
 """How many of the smallest known events are kept out of new samples."""
-_Key = tuple[tuple[int, float], ...]
+Key = tuple[tuple[int, float], ...]
 
 
 class MinimalEvents:
@@ -16,7 +17,8 @@ class MinimalEvents:
 
     def __init__(self, problem: Problem, variables: Variables, rng: np.random.Generator) -> None:
         self.problem, self.variables, self.rng = problem, variables, rng
-        self.found: dict[_Key, tuple[float, Floats]] = {}
+        self._batch = 1
+        self.found: dict[Key, tuple[float, Floats]] = {}
         """Each one's probability and row. Its key gives a Gaussian's direction, not its value."""
         chances = [
             variables.probability({place: each.levels[-1]}) if each.levels else 0.5
@@ -25,7 +27,15 @@ class MinimalEvents:
         self._log_chance = np.log(np.maximum(chances, 1e-300))
 
     def add(self, rows: Floats) -> None:
-        """Find the events, if any, that make each of `rows` a loss."""
+        """Find the events, if any, that make each of `rows` a loss.
+
+        They are taken in growing batches, so that little is lost when time runs out.
+        """
+        while len(rows):
+            self._add(rows[: self._batch])
+            rows, self._batch = rows[self._batch :], min(4 * self._batch, _LARGEST_BATCH)
+
+    def _add(self, rows: Floats) -> None:
         rows = np.unique(self._without_known(rows), axis=0)
         rows = rows[self._is_loss(rows)]
         self._restore(rows)
@@ -37,7 +47,7 @@ class MinimalEvents:
         for key, row in zip(new, rows, strict=True):
             self.found[key] = self.variables.probability({at: row[at] for at, _ in key}), row
 
-    def likeliest(self, count: int | None = None) -> list[_Key]:
+    def likeliest(self, count: int | None = None) -> list[Key]:
         """Return the keys of the most probable events."""
         return sorted(self.found, key=lambda key: (-float(f"{self.found[key][0]:.9g}"), key))[
             :count
@@ -102,7 +112,7 @@ class MinimalEvents:
             return np.zeros(0, bool)
         return self.problem.evaluate(self.variables.states(rows)).loss
 
-    def _key(self, row: Floats) -> _Key:
+    def _key(self, row: Floats) -> Key:
         usual = self.variables.usual
         marks = np.where(self.variables.gaussian, np.sign(row - usual), row)
         return tuple((int(place), float(marks[place])) for place in np.flatnonzero(row != usual))

@@ -1,26 +1,30 @@
 """The search for dangerous events: section III-A of Belmudes, Ernst and Wehenkel."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
 from attrs import asdict, evolve, field, frozen
 from relsim_montecarlo.weighting import broadened
 
-from relsim_cross_entropy._dangerous.minimal import MinimalEvents
+from relsim_cross_entropy._dangerous.minimal import Key, MinimalEvents
 from relsim_cross_entropy._dangerous.variables import Variables
 from relsim_framework import (
     Floats,
     Graded,
     InputError,
     Instantaneous,
+    OutOfTime,
     Problem,
     Streams,
     Study,
+    time_limit,
 )
 from relsim_framework.tilting import Law, Tiltable
 
 _ELITE = 0.1
+_SEARCH_SHARE = 0.9
+"""Of a time limit. The rest is for finding the severity of each event."""
 _SAMPLES_PER_VARIABLE = 10
 _WATCHED, _QUIET_ROUNDS = 20, 3
 """The search ends when that many of the likeliest events have stood for that many rounds."""
@@ -76,20 +80,18 @@ def find_dangerous(
     """Search a study for the minimal events that shed load, however improbable they are.
 
     Each of at most `rounds` draws `samples` states from the cross-entropy law and as many from a
-    broad one; by default 10 for each variable, from 100 to 2,000.
+    broad one; by default 10 for each variable, from 100 to 2,000. The search also ends at the
+    study's `stop.max_seconds`.
     """
     if rounds < 1 or not (samples is None or 10 <= samples <= 100_000):
         raise InputError("a search needs at least 1 round, of 10 to 100,000 samples.")
-    search = _Search(study, samples)
-    quiet, watched = 0, search.minimal.likeliest(_WATCHED)
-    if () not in watched and search.variables.each:
-        for _ in range(rounds):
-            search.go_round()
-            before, watched = watched, search.minimal.likeliest(_WATCHED)
-            quiet = quiet + 1 if watched == before else 0
-            if quiet >= _QUIET_ROUNDS and len(search.shares) == len(search.laws):
-                break
-    return search.result(settled=quiet >= _QUIET_ROUNDS or not search.shares)
+    search, limit = _Search(study, samples), study.stop.max_seconds
+    try:
+        with time_limit(limit and _SEARCH_SHARE * limit):
+            remedy = None if search.run(rounds) else "Search for more rounds"
+    except OutOfTime:
+        remedy = "Raise stop.max_seconds"
+    return search.result(remedy)
 
 
 class _Search:
@@ -101,12 +103,25 @@ class _Search:
         self.sampler = cast("Tiltable", self.problem.sampler)
         self.broad = broadened(self.problem, self.sampler.law)
         self.minimal = MinimalEvents(self.problem, self.variables, self.streams.rng("reducing"))
-        self.minimal.add(self.variables.usual[None])
         self.laws, self.shares = [self.sampler.law], list[float]()
         self.arrived = False
         """Whether the last law was fitted to losses alone. It then stays as it is."""
 
-    def go_round(self) -> None:
+    def run(self, rounds: int) -> bool:
+        """Search until the likeliest events stand. Return whether that came about."""
+        self.minimal.add(self.variables.usual[None])
+        quiet, watched = 0, self.minimal.likeliest(_WATCHED)
+        if () in watched or not self.variables.each:
+            return True
+        for _ in range(rounds):
+            self._iterate()
+            before, watched = watched, self.minimal.likeliest(_WATCHED)
+            quiet = quiet + 1 if watched == before else 0
+            if quiet >= _QUIET_ROUNDS and len(self.shares) == len(self.laws):
+                break
+        return quiet >= _QUIET_ROUNDS
+
+    def _iterate(self) -> None:
         """Take a step of Fig. 1 with every likelihood ratio set to 1, and reduce the losses."""
         rows, statistics = self._draw(self.laws[-1])
         graded = isinstance(self.problem.evaluator, Graded)
@@ -120,13 +135,13 @@ class _Search:
             self.laws.append(self._fitted(statistics[elite]))
         self.minimal.add(np.vstack([rows[outcome.loss], self._draw(self.broad)[0]]))
 
-    def result(self, *, settled: bool) -> DangerousEvents:
+    def result(self, remedy: str | None) -> DangerousEvents:
         events = tuple(self._events())
-        warnings = list(self.problem.system.notes)
+        warnings = [*self.problem.system.notes, *self.problem.system.warnings]
         if not events:
             warnings.append("No loss was found. That does not prove that there is none.")
-        elif not settled:
-            warnings.append("Probable events were still turning up. Search for more rounds.")
+        if remedy:
+            warnings.append(f"Probable events may still have been turning up. {remedy}.")
         if failed := sum(event.solver_failed for event in events):
             warnings.append(f"{failed} events count as losses because the solver failed on them.")
         system = self.problem.system
@@ -156,26 +171,32 @@ class _Search:
         return law.with_values(np.where(of_time, nominal.values, law.values))
 
     def _events(self) -> list[DangerousEvent]:
-        system, variables, events = self.problem.system, self.variables, []
-        for key in self.minimal.likeliest():
-            probability, row = self.minimal.found[key]
-            typical, components, factors = row.copy(), dict[str, float](), dict[str, float]()
+        keys, size = self.minimal.likeliest(), self.sampler.chunk
+        batches = (keys[first : first + size] for first in range(0, len(keys), size))
+        return [event for batch in batches for event in self._described(batch)]
+
+    def _described(self, keys: Sequence[Key]) -> Iterator[DangerousEvent]:
+        system, variables = self.problem.system, self.variables
+        typical = np.array([self.minimal.found[key][1] for key in keys])
+        for key, row in zip(keys, typical, strict=True):
             for place, _ in key:
-                typical[place] = variables.typical(place, row[place])
+                row[place] = variables.typical(place, row[place])
+        outcome = self.problem.evaluate(variables.states(typical))
+        for at, (key, shed_mw) in enumerate(zip(keys, outcome.shed_mw, strict=True)):
+            probability, row = self.minimal.found[key]
+            components, factors = dict[str, float](), dict[str, float]()
+            for place, _ in key:
                 kind = components if variables.first[place] < len(system.components) else factors
                 kind[variables.each[place].id] = float(row[place])
-            outcome = self.problem.evaluate(variables.states(typical[None]))
-            shed = zip(system.buses, outcome.shed_mw[0], strict=True)
-            event = DangerousEvent(
+            short = np.flatnonzero(shed_mw > outcome.tolerance_mw)
+            yield DangerousEvent(
                 components=components,
                 factors=factors,
                 probability=probability,
-                severity_mw=float(outcome.total_mw[0]),
-                buses={bus.id: float(mw) for bus, mw in shed if mw > outcome.tolerance_mw},
-                solver_failed=outcome.failed is not None and bool(outcome.failed[0]),
+                severity_mw=float(shed_mw.sum()),
+                buses={system.buses[bus].id: float(shed_mw[bus]) for bus in short},
+                solver_failed=outcome.failed is not None and bool(outcome.failed[at]),
             )
-            events.append(event)
-        return events
 
 
 def _elite(stress: Floats) -> Any:

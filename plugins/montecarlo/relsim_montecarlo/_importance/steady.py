@@ -166,6 +166,7 @@ def _weighted(weights: _Weights, losses: Losses) -> Losses:
         shed_mw=losses.shed_mw[spell],
         entries=np.asarray(losses.entries)[spell] * opens * entry,
         weight=weights.state[row],
+        failed=None if losses.failed is None else losses.failed[spell],
     )
 
 

@@ -24,7 +24,7 @@ _AT_PEAK = 0.1
 
 def screen_contingencies(objective: Objective, tilts: ExponentialTilts) -> dict[CutSet, float]:
     """Return the contingencies that at least double the cost of their subsets, and that cost."""
-    singles = [(at,) for at in np.flatnonzero(tilts.possible).tolist()]
+    singles: list[CutSet] = [(at,) for at in np.flatnonzero(tilts.possible).tolist()]
     peak, median = _steps(objective)
     costs = dict(zip([(), *singles], _costs(objective, tilts, [(), *singles], peak), strict=True))
     found = [each for each in singles if costs[each] > 2 * costs[()]]
@@ -62,10 +62,8 @@ def _steps(objective: Objective) -> tuple[int, int]:
     """Return the rows of the timeline with the highest and the median net load in the horizon."""
     system, timeline = objective.problem.system, objective.problem.system.timeline
     capacity = np.bincount(timeline.unit_profile, system.p_max_mw, timeline.table.shape[1])
-    rows = np.arange(len(timeline.table)).reshape(timeline.years, -1)
-    rows = rows[
-        :, : max(1, int(np.ceil(objective.problem.horizon.hours / timeline.step_h)))
-    ].ravel()
+    steps = max(1, int(np.ceil(objective.problem.horizon.hours / timeline.step_h)))
+    rows = np.flatnonzero(np.arange(len(timeline.table)) % timeline.steps < steps)
     rows = rows[np.argsort((system.total_load_mw - timeline.table @ capacity)[rows], kind="stable")]
     return int(rows[-1]), int(rows[len(rows) // 2])
 
@@ -74,7 +72,8 @@ def _costs(
     objective: Objective, tilts: ExponentialTilts, cut_sets: Sequence[CutSet], step: int
 ) -> Floats:
     problem, parameters = objective.problem, tilts.nominal.parameters.each
-    width, costs = problem.system.columns.width, [np.zeros(0)]
+    width = problem.system.columns.width
+    costs: list[Floats] = [np.zeros(0)]
     for first in range(0, len(cut_sets), size := max(1, CELLS // width)):
         values = np.ones((len(batch := cut_sets[first : first + size]), width))
         values[:, list(problem.horizon.out)] = 0

@@ -49,7 +49,7 @@ def multilevel_ce(
         except OutOfTime:
             break
         log_weight, stress = (np.concatenate([each[at] for each in drawn]) for at in (1, 2))
-        cost = np.concatenate(
+        cost: Floats = np.concatenate(
             [np.bincount(rows, pilot.objective.cost(h), len(s)) for _, _, s, rows, h in drawn]
         )
         real, wanted = log_weight > -np.inf, max(1, int(elite * len(cost)))

@@ -28,6 +28,8 @@ _EVEN = 0.05
 """No sample of the last round may make more than this share of its estimate."""
 _UNDERSAMPLED_WEIGHT = 6
 """A failure mode is undersampled if its samples weigh this many times the average."""
+_ROUNDS_FOR_BUSES = 4
+"""After this many rounds, only what bears on `stop.index` keeps the search going."""
 _SETTLED = 2e-3
 """The search ends when a round's new failure modes hold less than this share of the cost."""
 
@@ -60,9 +62,10 @@ class FailureModes:
         """Search and refit until nothing new turns up. Return whether that came about."""
         self._screen()
         quiet, count = 0, self.count
-        for _ in range(rounds):
+        for done in range(rounds):
             rare = self.search.broadly(self.count)
-            found = self._probe(self._candidates(network=True) + self._candidates(network=False))
+            new = self._candidates(network=True) + self._candidates(network=False)
+            found = self._probe(new, stop_index_only=done >= _ROUNDS_FOR_BUSES)
             heaviest = self.search.heaviest(self._exploring(), count)
             self._refit(self.fitted, self.cut_sets, np.arange(len(self.cut_sets)))
             quiet = quiet + 1 if found < _SETTLED else 0
@@ -116,10 +119,10 @@ class FailureModes:
     def _of_network(self, cut_set: CutSet) -> bool:
         return bool(self.tilts.network[list(cut_set)].all())
 
-    def _probe(self, new: list[CutSet]) -> float:
+    def _probe(self, new: list[CutSet], *, stop_index_only: bool) -> float:
         """Try each cut set with several degrees of shortage, and keep those that lower the weights.
 
-        Return the share of the cost that lies in those which the mixture was undersampling.
+        Return the share of the cost, or of `stop.index`, in those badly undersampled.
         """
         if not new:
             return 0.0
@@ -131,7 +134,7 @@ class FailureModes:
         probes = tilts.nominal.with_values(tilts.forcing(shortages, [new[o] for o in owner]))
         self.pilot.run(probes, _PROBES * len(owner))
 
-        evidence, law = self._evidence(), Law.mixture([self.fitted, probes], [9, 1])
+        (evidence, rows), law = self._evidence(), Law.mixture([self.fitted, probes], [9, 1])
         after = self._with_forced(law)
         before = Law.mixture([self.law, tilts.defensive(self.pilot.minus_log_probability)], [9, 1])
         each = evidence.explained(after)[1][:, old : old + len(owner)]
@@ -148,16 +151,20 @@ class FailureModes:
         kept = np.append(np.ones(old, bool), earned[owner])
         owner = np.append(np.arange(old), old + np.cumsum(earned)[owner] - 1)
         self._refit(Law(law.parameters, law.values[kept], law.shares[kept]), cut_sets, owner[kept])
+        undersampled &= then > 2 * _UNDERSAMPLED_WEIGHT * shares
+        if stop_index_only:
+            shares = self.pilot.stop_importance[rows] @ each
         return float(shares @ undersampled)
 
-    def _evidence(self) -> Evidence:
+    def _evidence(self) -> tuple[Evidence, Ints]:
         evidence = self.pilot.evidence
         assert evidence
-        return evidence[np.flatnonzero(evidence.importance > 1e-9)]
+        rows = np.flatnonzero(evidence.importance > 1e-9)
+        return evidence[rows], rows
 
     def _refit(self, law: Law, cut_sets: list[CutSet], owner: Ints) -> None:
         """Fit by expectation-maximisation, from a `law` whose terms belong to `cut_sets[owner]`."""
-        evidence = self._evidence()
+        evidence, _ = self._evidence()
         importance = evidence.importance[:, None]
         for _ in range(3):
             first = np.flatnonzero(np.diff(owner, prepend=-1))

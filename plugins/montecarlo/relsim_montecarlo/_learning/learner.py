@@ -112,7 +112,7 @@ class Learner(StrategyPlugin):
         share = 0.1 * (self.form == "safe") if self.defensive is None else self.defensive
         defensive = tilts.defensive(pilot.minus_log_probability)
         law = Law.mixture([found.law, defensive], [1 - share, share])
-        if found.evidence:
+        if found.evidence and problem.seconds_left > 0:
             shortage = tilts.step if self.form == "safe" else None
             law = self.last(Fit(law, found.free, found.evidence, pilot.nominal, shortage))
         diagnostics = {"pilot_samples": pilot.samples, "levels": found.levels}
@@ -124,8 +124,9 @@ class Learner(StrategyPlugin):
         """Rebuild the plan without a pilot."""
         steady = steady_paths(problem, self.ratio)
         nominal = steady.variables.law if steady else cast("Tiltable", problem.sampler).law
-        law = restored_law(nominal, saved["law"])
-        return law and plan_of(problem, law, steady, saved["diagnostics"], tuple(saved["warnings"]))
+        if (law := restored_law(nominal, saved["law"])) is None:
+            return None
+        return plan_of(problem, law, steady, saved["diagnostics"], tuple(saved["warnings"]))
 
     def _plain(self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int) -> "_Found":
         def update(old: Law, elite: Evidence) -> Law:
@@ -147,7 +148,8 @@ class Learner(StrategyPlugin):
         try:
             pilot.run(start, count // 2)
             if not pilot.evidence or pilot.evidence.effective_size < 20:
-                limits = {"count": count // 2, "rounds": self.rounds, "patience": 2}
+                size = max(tilts.search_size(count // 2), min(count // 2, 200))
+                limits = {"count": size, "rounds": self.rounds, "patience": 2}
                 law, levels, _ = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
             pilot.run(tilts.broad(), tilts.search_size(count if levels else count // 4))
             if not pilot.evidence:

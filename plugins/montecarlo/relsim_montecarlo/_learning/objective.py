@@ -53,18 +53,21 @@ class Objective:
         """Evaluate `samples`. Also return the highest stress of each, if that is asked for."""
         from scipy.sparse import vstack
 
-        problem, highest = self.problem, np.zeros(len(samples))
+        problem, every = self.problem, np.arange(len(samples))
+        highest: Floats = np.zeros(len(samples))
         if isinstance(samples, States):
             outcome = problem.evaluate(samples, stress=stress)
-            end_h = samples.time_h + problem.horizon.hours
-            losses = Losses.among(Spells(np.arange(len(samples)), samples, end_h), outcome)
+            spells = Spells(every, samples, samples.time_h + problem.horizon.hours)
             highest = np.asarray(outcome.stress) if stress else highest
-            return self._measured(losses, on_paths=False), highest
+            return self._measured(Losses.among(spells, outcome), on_paths=False), highest
         if stress:
             highest = problem.costs(samples, stress=True)["stress"]
+            if not problem.has_memory:  # so only these can have a loss
+                every = np.flatnonzero(highest >= min(1.0, highest.max()))
+                samples = samples[every]
         found = [self._measured(losses, on_paths=True) for losses in problem.losses(samples)]
         rows, indices, worst = zip(*found, strict=True)
-        return Measured(np.concatenate(rows), vstack(indices, "csr"), joined(worst)), highest
+        return Measured(every[np.concatenate(rows)], vstack(indices, "csr"), joined(worst)), highest
 
     def counted(self, indices: Any) -> Bools:
         """Say which rows of `Measured.indices` have a cost."""
@@ -126,6 +129,12 @@ class Objective:
         indices = csr_array((np.concatenate(amounts), (rows, columns)), (first.sum(), self.width))
         worst = np.lexsort((-total_mw, losses.sample))[first]
         return Measured(losses.sample[first], indices, losses.states[worst])
+
+
+def stop_index(indices: Any) -> Floats:
+    """Return what each row of `Measured.indices` adds to `stop.index`."""
+    added: Floats = indices @ np.eye(1, indices.shape[1])[0]
+    return added
 
 
 def joined(batches: Any) -> States:

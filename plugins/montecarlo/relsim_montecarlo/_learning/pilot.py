@@ -9,7 +9,7 @@ from attrs import evolve
 from relsim_framework import Floats, OutOfTime, Problem, Streams
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._learning.evidence import Evidence
-from relsim_montecarlo._learning.objective import Measured, Objective
+from relsim_montecarlo._learning.objective import Measured, Objective, stop_index
 from relsim_montecarlo._samplers.likelihood import departures, log_mixture
 
 _ROUND_EVALUATIONS, _ALL_EVALUATIONS = 2_000_000, 30_000_000
@@ -61,6 +61,14 @@ class Pilot:
             return 0.0
         mean_log_cost = self.evidence.importance @ np.log(self.evidence.cost)
         return max(0.0, float(mean_log_cost) - self.objective.log_mean_cost)
+
+    @property
+    def stop_importance(self) -> Floats:
+        """(evidence,) each loss's share of the estimate of `stop.index`."""
+        assert self.evidence
+        log_weight = self.evidence.log_weight
+        sizes: Floats = np.exp(log_weight - log_weight.max()) * stop_index(self._indices)
+        return sizes / max(float(sizes.sum()), 1e-300)
 
     def evidence_of(self, changes: Any, log_weight: Floats, cost: Floats) -> Evidence:
         """Return the evidence of some rows of `PilotBatch.changes`."""

@@ -9,7 +9,7 @@ from relsim_framework import CELLS, Bools, Floats, States
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.minimal_cut_sets import CutSet, minimal_cut_sets
-from relsim_montecarlo._learning.objective import joined
+from relsim_montecarlo._learning.objective import joined, stop_index
 from relsim_montecarlo._learning.pilot import Pilot
 
 _COMMON = 0.02
@@ -44,47 +44,43 @@ class Search:
         if not self.tilts.possible.any():
             return False
         divergence = self.pilot.minus_log_probability
-        rare = divergence > -np.log(_COMMON)
+        rare = bool(divergence > -np.log(_COMMON))
         count = self.tilts.search_size(count if rare else min(count, _BRIEF))
-        states, happened, _ = self._losses(self.tilts.searching(divergence, _NEIGHBOURHOODS), count)
+        law, most = self.tilts.searching(divergence, _NEIGHBOURHOODS), 2 * CELLS // self._width
+        states, happened, _ = self._losses(law, count, max(_HEAVIEST, most))
         rows = np.argsort(self._holds_known(happened), kind="stable")
         self._reduce(states, happened, rows[: max(_HEAVIEST, count // 2)])
         return rare
 
     def heaviest(self, law: Law, count: int) -> float:
-        """Search among the heaviest losses of a round. Return the heaviest one's share."""
-        states, happened, log_size = self._losses(law, count, _HEAVIEST)
-        if not len(states):
+        """Search among a round's heaviest losses. Return the largest share of `stop.index`."""
+        states, happened, log_terms = self._losses(law, count, _HEAVIEST)
+        self._reduce(states, happened, slice(None))
+        if not len(log_terms):
             return 1.0
-        self._reduce(states, happened, np.argsort(-log_size[: len(states)], kind="stable"))
-        return float(np.exp(log_size.max() - np.logaddexp.reduce(log_size)))
+        return float(np.exp(log_terms.max() - np.logaddexp.reduce(log_terms)))
 
-    def _losses(
-        self, law: Law, count: int, most: int | None = None
-    ) -> tuple[States, Bools, Floats]:
-        """Draw a round. Return the heaviest losses' states and outages, and the weight of all."""
+    def _losses(self, law: Law, count: int, most: int) -> tuple[States, Bools, Floats]:
+        """Draw a round. Return the states and outages of its `most` heavy losses.
+
+        Also return the log of what each of all its losses adds to `stop.index`.
+        """
         pilot, parameters = self.pilot, len(self.tilts.possible)
-        most = most or max(_HEAVIEST, 2 * CELLS // self._width)
-        states = States.of(np.zeros((0, self._width)))
-        happened, kept, others = np.zeros((0, parameters), bool), np.zeros(0), [np.zeros(0)]
+        states, happened = States.of(np.zeros((0, self._width))), np.zeros((0, parameters), bool)
+        log_sizes: Floats = np.zeros(0)
+        log_terms = [log_sizes]
         for batch in pilot.batches(law, count):
             losses = batch.losses
-            cost = pilot.objective.cost(losses.indices).clip(1e-150)
-            log_size = batch.log_weight[losses.rows].clip(-1e300) + np.log(cost)
-            order = np.argsort(-log_size, kind="stable")
-            rows, rest = order[:most], order[most:]
-            changes: Any = batch.changes[losses.rows[rows]].toarray()
-            states = joined([states, losses.worst[rows]])
-            happened = np.vstack([happened, (changes + pilot.centre)[:, :parameters] > 0.5])
-            kept = np.append(kept, log_size[rows])
-            order = np.argsort(-kept, kind="stable")
-            others += [log_size[rest], kept[order[most:]]]
-            states, happened, kept = (
-                states[order[:most]],
-                happened[order[:most]],
-                kept[order[:most]],
-            )
-        return states, happened, np.concatenate([kept, *others])
+            log_weight = batch.log_weight[losses.rows].clip(-1e300)
+            log_terms.append(log_weight + np.log(stop_index(losses.indices).clip(1e-150)))
+            own = log_weight + np.log(pilot.objective.cost(losses.indices).clip(1e-150))
+            rows = np.argsort(-own, kind="stable")[:most]
+            statistics = batch.changes[losses.rows[rows]].toarray() + pilot.centre
+            log_sizes = np.append(log_sizes, own[rows])
+            kept = np.argsort(-log_sizes, kind="stable")[:most]
+            states, log_sizes = joined([states, losses.worst[rows]])[kept], log_sizes[kept]
+            happened = np.vstack([happened, statistics[:, :parameters] > 0.5])[kept]
+        return states, happened, np.concatenate(log_terms)
 
     def _holds_known(self, happened: Bools) -> Bools:
         known = np.zeros(len(happened), bool)
