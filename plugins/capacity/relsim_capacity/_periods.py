@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 from numpy.polynomial import legendre
 
-from relsim_framework import Chain, Floats, Horizon, Ints, System
+from relsim_framework import Chain, Floats, Horizon, Ints, System, check_time
 
 NODES = 16
 _GROWTH = 3.0
@@ -107,6 +107,7 @@ def _evolved(chain: Chain, initial: Floats, times_h: Floats) -> Floats:
     leaving = chain.rates_per_h.sum(axis=1)
     if not leaving.any() or np.array_equal(initial, chain.steady):
         return np.tile(initial, (len(times_h), 1))
+    check_time()
     squarings = int(np.ceil(np.log2(max(1.0, 4 * leaving.max() * times_h.max()))))
     shifted = chain.rates_per_h + np.diag(leaving.max() - leaving)
     step = shifted * (times_h / 2.0**squarings)[:, None, None]

@@ -16,6 +16,7 @@ from relsim_framework import (
     InputError,
     Process,
     System,
+    check_time,
     listing,
 )
 
@@ -99,6 +100,7 @@ class _TableReader:
         by_row, at_steps = np.zeros((3, 4, len(period.rows))), np.zeros(3)
         (before, after), batch = period.changes, max(1, CELLS // 4 // len(period.rows))
         for first in range(0, scenarios.shape[1], batch):
+            check_time()
             chance, flow_in, flow_out = scenarios[:, first : first + batch]
             margin_mw = nominal_mw - self._scenarios.outage_mw[first : first + batch] @ shapes.T
             found = [table.beyond(margin_mw) for table in tables]

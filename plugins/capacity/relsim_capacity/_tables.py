@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from relsim_framework import TOLERANCE_MW, Floats, Ints
+from relsim_framework import TOLERANCE_MW, Floats, Ints, check_time
 
 _QUANTUM_MW = 1e-9
 _MOST_CELLS = 1 << 22
@@ -102,6 +102,7 @@ class Sparse:
         """Return the measures of the totals, (3, points), from those of each group."""
         total = np.eye(3, 1)
         for merge, group in zip(self._merges, measures, strict=True):
+            check_time()
             pairs = np.hstack(list(_product_rule(group) @ total))
             total = np.array([np.bincount(merge, each) for each in pairs])
         return total
@@ -134,6 +135,7 @@ def _on_lattice(
     size, total = int(span_mw / unit_mw) + 2, np.eye(3, 1)
     past, moment = np.zeros(3), 0.0
     for shifts, group in zip(cells, measures, strict=True):
+        check_time()
         grown, matrices = np.zeros((3, total.shape[1] + shifts.max())), _product_rule(group)
         for shift, matrix in zip(shifts, matrices, strict=True):
             grown[:, shift : shift + total.shape[1]] += matrix @ total
