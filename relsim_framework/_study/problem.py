@@ -19,6 +19,7 @@ from relsim_framework._results.outcomes import Losses, Outcome, failed_share
 from relsim_framework._results.tally import Tally
 from relsim_framework._study.modelling import processes_of
 from relsim_framework._study.study import Study
+from relsim_framework._system.overview import demand_by_bus, overview_of
 from relsim_framework._system.samples import Paths, Samples, Spells, States
 from relsim_framework._system.system import System
 
@@ -73,6 +74,16 @@ class Problem:
         with located("sampler.out"):
             out = self.system.select(options.out)
         return Horizon(options.hours or self.system.hours, options.start, out)
+
+    @cached_property
+    def demand_mwh(self) -> Floats:
+        """(buses,) the energy demand over the horizon, as the mean of the weather years."""
+        return demand_by_bus(self.system, self.horizon.hours)
+
+    @cached_property
+    def overview(self) -> dict[str, Any]:
+        """The system at a glance, as a result keeps it."""
+        return overview_of(self.system, float(self.demand_mwh.sum()))
 
     @cached_property
     def processes(self) -> tuple[Process, ...]:
