@@ -21,8 +21,8 @@ class Screen:
     """Finds the optimum of the states in which it can prove it, and grades any state."""
 
     def __init__(self, system: System, *, by_priority: bool) -> None:
-        self.system, self.by_priority = system, by_priority
-        self.network, self.injections = network_of(system), injections_of(system)
+        self.system, self.network = system, network_of(system)
+        self.injections = injections_of(system, by_priority=by_priority)
         self.state = new_state(self.network, len(system.links))
         self.memory = new_workspace(self.network, self.injections)
         self.table = np.require(system.timeline.table, float, ["C", "W"])
@@ -37,7 +37,7 @@ class Screen:
         for margin in _MARGINS:
             tight = self.network._replace(rating=self.network.rating * margin)
             shed, proved = np.zeros((1, len(even))), np.zeros(1, bool)
-            self._solve(tight, self.injections, *peak, shed, proved, by_priority=True)
+            self._solve(tight, self.injections._replace(by_priority=True), *peak, shed, proved)
             if proved[0] and not shed.any():
                 break
         output, supply = self.state.output, self.state.supply
@@ -56,21 +56,20 @@ class Screen:
         base, shed = self.base_dispatch_pu, np.zeros((len(step), len(self.system.buses)))
         proved = self.lanes.prove(deviations_of(values, step), self.trial_dispatch, shed)
         given = self.network, self.injections, values, self.table, step, base
-        self._solve(*given, shed, proved, by_priority=self.by_priority)
+        self._solve(*given, shed, proved)
         return shed, proved
 
     def serve(self, states: Deviations, rows: Ints, profiles: Floats, load_profile: Ints) -> Bools:
         """Say which of `rows` are proved to shed nothing, under other profiles."""
         served, width = np.zeros(len(rows), bool), self.system.columns.width
-        parts, count = self.injections._replace(load_profile=load_profile), 1 + CELLS // width
+        # Under the proportional rule the simplex method sheds nothing, and so gives up sooner.
+        parts = self.injections._replace(load_profile=load_profile, by_priority=False)
+        count = 1 + CELLS // width
         for first in range(0, len(rows), count):
             some, proved = rows[first : first + count], served[first : first + count]
             shed = np.zeros((len(some), len(load_profile)))
             given = values_of(states, some, width), profiles, states.step[some]
-            # Under the proportional rule the simplex method sheds nothing, and so gives up sooner.
-            self._solve(
-                self.network, parts, *given, self.base_dispatch_pu, shed, proved, by_priority=False
-            )
+            self._solve(self.network, parts, *given, self.base_dispatch_pu, shed, proved)
             proved &= ~shed.any(axis=1)
         return served
 
@@ -98,11 +97,9 @@ class Screen:
         base: Floats,
         shed: Floats,
         proved: Bools,
-        *,
-        by_priority: bool,
     ) -> None:
         """Put the unproved states to the simplex method, in calls of bounded work."""
-        given = network, parts, self.state, values, profiles, step, self.memory, base, by_priority
+        given = network, parts, self.state, values, profiles, step, self.memory, base
         rows = np.flatnonzero(~proved)
         while len(rows):
             rows = rows[sweeps.settle(*given, rows, shed, proved) :]

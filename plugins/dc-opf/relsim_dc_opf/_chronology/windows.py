@@ -1,7 +1,7 @@
 """Cuts stretches of paths into windows, each with the worst that its components are in it."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from relsim_framework.compiling import inner
 
 _WINDOWS = 1 << 14
 _DEVIATIONS = 1 << 18
+_ZERO, _ONE = np.uint64(0), np.uint64(1)
+"""Counters are unsigned, so that compiled code need not allow for an index from the end."""
+_END = np.uint64(1 << 62)
+"""Ends a list. A loop of known length would be unrolled, which slows down lists this short."""
 
 
 class Stretches(NamedTuple):
@@ -111,26 +115,38 @@ def joined(parts: Sequence[Stretches]) -> Stretches:
 
 
 @inner
-def _apply(events: Events, event: int, cursor: _Cursor, count: int) -> int:
+def _apply(events: Events, event: Any, cursor: _Cursor, count: Any) -> Any:
     """Set the event's column, and list it. Return how many are listed."""
     column = events.column[event]
     cursor.now[column], cursor.listed[count] = events.value[event], column
-    count += not cursor.is_listed[column]
+    count += np.uint64(not cursor.is_listed[column])
     cursor.is_listed[column] = True
     return count
 
 
 @inner
-def _prune(cursor: _Cursor, count: int, size_mw: Floats) -> tuple[int, float]:
+def _prune(cursor: _Cursor, count: Any, size_mw: Floats) -> tuple[Any, float]:
     """Start a window: list only the columns that are not 1. Return how many, and the MW out."""
-    kept, out_mw = 0, 0.0
-    for column in cursor.listed[:count]:
+    place, kept, out_mw = _ZERO, _ZERO, 0.0
+    cursor.listed[count] = _END
+    while cursor.listed[place] != _END:
+        column = cursor.listed[place]
         value = cursor.least[column] = cursor.now[column]
         cursor.listed[kept], cursor.is_listed[column] = column, value != 1
-        kept += value != 1
-        lost = (1 - value) * size_mw[column]
-        out_mw += lost if lost > 0 else 0.0
+        place, kept = place + _ONE, kept + np.uint64(value != 1)
+        out_mw += max(0.0, (1 - value) * size_mw[column])
     return kept, out_mw
+
+
+@inner
+def _write(cursor: _Cursor, count: Any, states: Deviations, used: Any) -> Any:
+    """Write the listed columns at their least. Return how many deviations there then are."""
+    place, cursor.listed[count] = _ZERO, _END
+    while cursor.listed[place] != _END:
+        column = cursor.listed[place]
+        states.column[used], states.value[used] = column, cursor.least[column]
+        place, used = place + _ONE, used + _ONE
+    return used
 
 
 @inner
@@ -160,17 +176,19 @@ def _cut(
     states: Deviations,
 ) -> int:
     """Write windows until there is no more room, and move the cursor. Return how many."""
-    stretch, path, event, count = cursor.place[0], cursor.place[1], cursor.place[2], cursor.place[3]
-    time, made, used = cursor.time_h[0], 0, 0
-    while stretch < len(stretches.sample) and made < len(found.sample) and used < _DEVIATIONS:
+    stretch, path, time = np.uint64(cursor.place[0]), cursor.place[1], cursor.time_h[0]
+    event, count, made, used = np.uint64(cursor.place[2]), np.uint64(cursor.place[3]), _ZERO, _ZERO
+    while np.int64(stretch) < len(stretches.sample) and np.int64(made) < len(found.sample):
+        if used >= np.uint64(_DEVIATIONS):
+            break
         if stretches.sample[stretch] != path:
             path, time = stretches.sample[stretch], 0.0
-            event = events.offsets[path]
+            event = np.uint64(events.offsets[path])
             for column in cursor.listed[:count]:
                 cursor.now[column] = 1.0
-        time, last = max(time, stretches.start_h[stretch]), events.offsets[path + 1]
+        time, last = max(time, stretches.start_h[stretch]), np.uint64(events.offsets[path + 1])
         while event < last and events.time_h[event] <= time:
-            count, event = _apply(events, event, cursor, count), event + 1
+            count, event = _apply(events, event, cursor, count), event + _ONE
         count, out_mw = _prune(cursor, count, rule.size_mw)
         step = min(int(time / rule.step_h + 1e-9), len(rule.spell_end_h) - 1)
         row, end, spare = _block(rule, events.year[path], step, out_mw)
@@ -183,14 +201,12 @@ def _cut(
                 end = events.time_h[event]
                 break
             cursor.least[column] = least
-            count, event = _apply(events, event, cursor, count), event + 1
+            count, event = _apply(events, event, cursor, count), event + _ONE
         found.sample[made], found.start_h[made], found.end_h[made] = path, time, end
-        for column in cursor.listed[:count]:
-            states.column[used], states.value[used] = column, cursor.least[column]
-            used += 1
-        states.step[made], states.offsets[made + 1] = row, used
-        made, time = made + 1, end
-        stretch += end == stretches.end_h[stretch]
+        used = _write(cursor, count, states, used)
+        states.step[made], states.offsets[made + _ONE] = row, used
+        made, time = made + _ONE, end
+        stretch += np.uint64(end == stretches.end_h[stretch])
     cursor.place[0], cursor.place[1], cursor.place[2], cursor.place[3] = stretch, path, event, count
     cursor.time_h[0] = time
-    return made
+    return int(made)

@@ -4,7 +4,8 @@ import numpy as np
 
 from relsim_dc_opf._lanes import layout
 from relsim_dc_opf._lanes.compensation import new_compensation
-from relsim_dc_opf._lanes.loading import LOADING, try_dispatch
+from relsim_dc_opf._lanes.layout import LOADING
+from relsim_dc_opf._lanes.loading import try_dispatch
 from relsim_dc_opf._lanes.tuning import Dispatch, new_dispatch
 from relsim_dc_opf._network.deviations import Deviations
 from relsim_dc_opf._network.flows import factorise, new_state
@@ -32,7 +33,7 @@ class Lanes:
             self.work = layout.new_work(network, 2 * table.shape[1])
 
     def prove(self, states: Deviations, dispatch: Dispatch, shed: Floats) -> Bools:
-        """Say which states shed just what their cut-off parts must, and add that to `shed`."""
+        """Say which states shed just the deficits of their islands, and add that to `shed`."""
         if not self.sound:
             return np.zeros(len(states.step), bool)
         found = self._try(self.parts, self.supply, dispatch, self.table, states, 1, shed, 1)

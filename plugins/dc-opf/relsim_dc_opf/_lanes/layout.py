@@ -10,6 +10,9 @@ from relsim_dc_opf._network.flows import OperatingState
 from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network
 from relsim_framework import Bools, Floats, Ints
 
+LOADING, LOAD_RATIO, EXPOSURE, SHORT = range(4)
+"""The rows of `Work.result`. Where the last is above `SLACK_MW`, the dispatch proves nothing."""
+
 
 class Supply(NamedTuple):
     """What the buses can give with everything in service."""
@@ -40,6 +43,11 @@ class Topology(NamedTuple):
     connections: Ints
     """(buses,) how many branches and links end there."""
     linked: Bools
+    """(buses,) whether a link does."""
+    imports: Bools
+    """(islands,) whether a link comes from another island."""
+    shedding_order: Ints
+    """The buses, island by island."""
 
 
 class Substitution(NamedTuple):
@@ -77,6 +85,8 @@ class Work(NamedTuple):
     out_count: Ints
     row: Ints
     """(LANES,) each one's state."""
+    island: Floats
+    """Totals of the island that is being balanced."""
     result: Floats
 
 
@@ -132,13 +142,16 @@ def topology_of(network: Network, parts: Injections, intact: OperatingState) -> 
                 reach[stack[-1][0]] = min(reach[stack[-1][0]], reach[bus])
                 if reach[bus] == place[bus]:
                     beyond[arrival] = place[bus], len(place)
-    link_ends = np.append(parts.link_start, parts.link_end)
+    link_ends, island = np.append(parts.link_start, parts.link_end), intact.island
+    ends = island[link_ends].reshape(2, len(parts.link_start))
     return Topology(
         np.array(list(place), np.uint32),
         np.array([*first, buses], np.uint32),
         beyond,
         np.bincount(np.concatenate([network.start, network.end, link_ends]), minlength=buses),
         np.isin(np.arange(buses), link_ends),
+        np.isin(np.unique(island), ends[:, ends[0] != ends[1]]),
+        np.lexsort((parts.rank, island)).astype(np.uint32),
     )
 
 
@@ -176,5 +189,6 @@ def new_work(network: Network, profiles: int) -> Work:
         np.zeros((LANES, MOST_OUT), np.int64),
         np.zeros(LANES, np.int64),
         np.zeros(LANES, np.int64),
+        rows(2),
         rows(4),
     )

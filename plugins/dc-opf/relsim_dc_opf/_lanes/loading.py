@@ -3,7 +3,17 @@
 import numpy as np
 
 from relsim_dc_opf._lanes.compensation import Compensation, compensate
-from relsim_dc_opf._lanes.layout import Substitution, Supply, Topology, Work
+from relsim_dc_opf._lanes.dispatch import balance
+from relsim_dc_opf._lanes.layout import (
+    EXPOSURE,
+    LOAD_RATIO,
+    LOADING,
+    SHORT,
+    Substitution,
+    Supply,
+    Topology,
+    Work,
+)
 from relsim_dc_opf._lanes.outages import exposure, set_deviations, set_outages, slot_of
 from relsim_dc_opf._lanes.tuning import MOST_STEPS, Dispatch, relieve
 from relsim_dc_opf._lanes.vectors import LANES, get, larger, put, smaller
@@ -11,12 +21,6 @@ from relsim_dc_opf._network.deviations import Deviations
 from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
 from relsim_framework import Floats
 from relsim_framework.compiling import inner
-
-LOADING, LOAD_RATIO, EXPOSURE = range(3)
-"""The rows of the result."""
-_SHORT = 3
-"""The row of `Work.result` that is above `SLACK_MW` where the dispatch proves nothing."""
-_TINY_MW = 1e-100
 
 
 @inner
@@ -39,38 +43,6 @@ def _set_intact(
         rating = network.rating[branch]
         now = larger(get(work.profile, network.rating_profile[branch]), 0.0) * rating
         put(work.scale, slot_of(work, branch), (rating + SLACK_MW) / (now + SLACK_MW))
-
-
-@inner
-def _dispatch(
-    supply: Supply,
-    topology: Topology,
-    steps: Substitution,
-    inverse: Floats,
-    base_dispatch_pu: Floats,
-    work: Work,
-) -> None:
-    """Balance each island, and turn the loads in `work.angle` into injections times `inverse`."""
-    for island in range(len(topology.first) - 1):
-        load = most = usual = larger(0.0, 0.0)
-        for place in range(supply.first[island], supply.first[island + 1]):
-            bus = supply.bus[place]
-            mw = smaller(get(work.supply, bus), get(work.angle, bus) + supply.export_mw[place])
-            put(work.supply, bus, mw)
-            most, usual = most + mw, usual + mw * base_dispatch_pu[bus]
-        for place in range(topology.first[island], topology.first[island + 1]):
-            bus = topology.bus[place]
-            mw = get(work.angle, bus)
-            load = load + mw
-            put(work.angle, bus, (steps.shift_mw[bus] - mw) * inverse[bus])
-        put(work.result, _SHORT, larger(get(work.result, _SHORT), load - most))
-        put(work.result, LOAD_RATIO, load / larger(most, 1e-6))
-        of_headroom = smaller(larger(load - usual, 0.0) / larger(most - usual, _TINY_MW), 1.0)
-        of_base = smaller(load / larger(usual, _TINY_MW), 1.0) - of_headroom
-        for place in range(supply.first[island], supply.first[island + 1]):
-            bus = supply.bus[place]
-            output = get(work.supply, bus) * (of_base * base_dispatch_pu[bus] + of_headroom)
-            put(work.angle, bus, get(work.angle, bus) + output * inverse[bus])
 
 
 @inner
@@ -110,7 +82,7 @@ def try_dispatch(
     """Fill in the highest flow over rating, or infinity if the dispatch does not serve a state.
 
     Each state is tried at `vertices` rows of `profiles`, from its own step on, unless that is -1.
-    Parts that are cut off add what they must shed to `shed`. `result` begins as zeros: (1, n), or
+    Islands add what they must shed to `shed`. `result` begins as zeros: (1, n), or
     (3, n) for the terms of the stress.
     """
     edges, row, vertex = len(network.neighbour), 0, 0
@@ -135,22 +107,23 @@ def try_dispatch(
             usable = outages == 0
             if outages > 0:
                 usable = set_outages(parts, topology, work, states, own, lane, shed)
-            work.result[_SHORT, lane] = 0.0 if usable else np.inf
-        _dispatch(supply, topology, steps, kept.inverse, dispatch.base_pu, work)
+            work.result[SHORT, lane] = 0.0 if usable else np.inf
+        balance(parts, supply, topology, steps, kept.inverse, dispatch.base_pu, work, lanes, shed)
         _substitute(steps, 0, edges, work.angle)
         for lane in range(lanes):
             if work.out_count[lane]:
                 out = work.out[lane, : work.out_count[lane]]
                 if not compensate(network, kept, out, work.angle[:, lane]):
-                    work.result[_SHORT, lane] = np.inf
+                    work.result[SHORT, lane] = np.inf
         _substitute(steps, edges, 2 * edges, work.angle)
         _find_loading(network, steps, work)
         tuning = dispatch.steps_taken[0] < MOST_STEPS
         for lane in range(lanes):
-            own, balanced = work.row[lane], work.result[_SHORT, lane] <= SLACK_MW
+            own, balanced = work.row[lane], work.result[SHORT, lane] <= SLACK_MW
             loading = work.result[LOADING, lane] if balanced else np.inf
             result[LOADING, own] = max(result[LOADING, own], loading)
-            if tuning and 1 < loading < np.inf and not work.out_count[lane]:
+            free = work.result[LOAD_RATIO, lane] < 1 and not work.out_count[lane]
+            if tuning and 1 < loading < np.inf and free:
                 relieve(network, supply, steps, kept, work, lane, dispatch)
                 tuning = False
             if len(result) > 1:

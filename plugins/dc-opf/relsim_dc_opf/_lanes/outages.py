@@ -78,13 +78,13 @@ def set_outages(
             work.out[lane, work.out_count[lane]] = branch
             work.out_count[lane] += 1
             continue
-        short, may_import = False, False
+        short, shared = False, False
         for bus in topology.bus[first:last]:
-            spare = work.supply[bus, lane] - work.angle[bus, lane]
-            short |= spare < -SLACK_MW
-            may_import |= topology.linked[bus]
-            may_import |= last - first > 1 and work.supply[bus, lane] > SLACK_MW
-        if short and (may_import or not len(shed)):
+            if topology.linked[bus]:
+                return False
+            short |= work.angle[bus, lane] > work.supply[bus, lane] + SLACK_MW
+            shared |= last - first > 1 and work.supply[bus, lane] > SLACK_MW
+        if short and (shared or not len(shed)):
             return False
         for bus in topology.bus[first:last]:
             if short:

@@ -63,6 +63,8 @@ class Injections(NamedTuple):
     """The buses that may have more to give than their only connection, a branch, can carry."""
     radial_branch: Ints
     first_bus_column: int
+    by_priority: bool
+    """The sharing rule; the other is proportional."""
 
 
 def network_of(system: System) -> Network:
@@ -88,7 +90,7 @@ def network_of(system: System) -> Network:
     )
 
 
-def injections_of(system: System) -> Injections:
+def injections_of(system: System, *, by_priority: bool) -> Injections:
     """Return the system's units, loads and links."""
     return Injections(
         _buses(system, system.generators, "bus"),
@@ -105,6 +107,7 @@ def injections_of(system: System) -> Injections:
         _whole(np.argsort(system.shedding_order)),
         *_radial(system),
         system.columns.buses.start,
+        by_priority,
     )
 
 

@@ -42,12 +42,12 @@ def _dispatch(state: OperatingState, base_dispatch_pu: Floats) -> bool:
 
 
 @inner
-def _share(injections: Injections, state: OperatingState, by_priority: bool, shed: Floats) -> None:
+def _share(injections: Injections, state: OperatingState, shed: Floats) -> None:
     """Share out each island's deficit as if it had no network."""
     for bus in injections.shedding_order:
         reference_bus = state.island[bus]
         deficit = max(state.island_load[reference_bus] - state.island_supply[reference_bus], 0.0)
-        if by_priority:
+        if injections.by_priority:
             shed[bus] = min(deficit, state.load[bus])
             state.island_load[reference_bus] -= shed[bus]
         elif deficit:
@@ -65,13 +65,12 @@ def settle(
     step: Ints,
     memory: Workspace,
     base_dispatch_pu: Floats,
-    by_priority: bool,
     rows: Ints,
     shed: Floats,
     proved: Bools,
 ) -> int:
     """Fill in `shed` and `proved` for the first of `rows`, and return how many that was."""
-    alone, memory.work[0] = not len(injections.link_mw), 0.0
+    by_priority, memory.work[0] = injections.by_priority, 0.0
     for done, row in enumerate(rows):
         if memory.work[0] > WORK_PER_CALL:
             return done
@@ -88,8 +87,11 @@ def settle(
             state.supply[bus] = min(state.supply[bus], usable)
         add_up_islands(state)
         balanced = _dispatch(state, base_dispatch_pu)
-        if alone and not balanced:  # with no link, an island must shed at least its deficit
-            _share(injections, state, by_priority, shed[row])
+        alone = True  # with no link from another, an island must shed at least its deficit
+        for link, bus in enumerate(injections.link_start):
+            alone &= state.island[bus] == state.island[injections.link_end[link]]
+        if alone and not balanced:
+            _share(injections, state, shed[row])
         if (alone or balanced) and worst_overload(network, state)[1] <= SLACK_MW:
             proved[row] = True
             continue
