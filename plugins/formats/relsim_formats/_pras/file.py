@@ -1,12 +1,14 @@
-"""The HDF5 layer of a PRAS file: checked access to its attributes, items and tables."""
+"""Takes the attributes, items and datasets out of a PRAS file, and checks them."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import re
+from itertools import pairwise
+from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from relsim_formats._cells.limits import MAX_BYTES, MAX_CELLS
+from relsim_formats._hdf5 import Hdf5File, is_plain, text_of
+from relsim_formats._pras.schema import ATTRIBUTES, GROUPS, OPTIONAL, OTHER_SPELLINGS
 from relsim_framework import CELLS, Floats, InputError
 
 _MAX_FILE_CELLS = 500_000_000
@@ -15,7 +17,7 @@ _MAX_ITEMS = 100_000
 
 
 class Column(NamedTuple):
-    """One item's values in one table."""
+    """One item's values in one dataset."""
 
     high: float
     values: Floats | None
@@ -32,58 +34,99 @@ class Column(NamedTuple):
         return np.array([self.high]) if self.values is None else self.values
 
 
-class PrasFile:
-    """An open file. Nothing outside it is ever read."""
+class PrasFile(NamedTuple):
+    """What a file holds, in its own units."""
 
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self._used: set[str] = set()
+    attributes: dict[str, str]
+    steps: int
+    items: dict[str, list[tuple[str, ...]]]
+    """The fields of each group's items."""
+    columns: dict[str, dict[str, list[Column]]]
+    """By group, by the field that they fill, and by item."""
+    unknown: list[str]
+    """The groups, datasets and fields that the format does not have."""
+
+
+def contents_of(file: Hdf5File) -> PrasFile:
+    """Return all that the format lists, and the names of anything else."""
+    attributes = {name: _attribute(file, name) for name in ATTRIBUTES[:1]}
+    if not re.fullmatch(r"v?0\.[5-8](\.\d+)?", version := attributes["pras_dataversion"]):
+        raise InputError(f"its version is '{version:.20}'; versions 0.5 to 0.8 can be read.")
+    attributes |= {name: _attribute(file, name) for name in ATTRIBUTES[1:]}
+    paths = [f"{group}/{name}" for group in GROUPS for name in file.names(group)]
+    cells = sum(getattr(file.find(path), "size", 0) or 0 for path in paths)
+    if cells > _MAX_FILE_CELLS:
+        raise InputError(f"its tables hold {cells:,} values; the limit is {_MAX_FILE_CELLS:,}.")
+    reader = _Reader(file, whole(attributes, "timestep_count"))
+    items = {group: reader.items(group) for group in GROUPS}
+    columns = {
+        group: {
+            key: reader.columns(group, key, [item[0] for item in items[group]])
+            for key in GROUPS[group].datasets
+        }
+        for group in GROUPS
+        if items[group]
+    }
+    unknown = [p for p in paths if p not in reader.read and p.partition("/")[0] in columns]
+    unknown += [name for name in file.names() if name not in GROUPS] + reader.unknown_fields
+    return PrasFile(attributes, reader.steps, items, columns, sorted(unknown))
+
+
+def whole(attributes: dict[str, str], name: str) -> int:
+    """Return a root attribute that counts something."""
+    digits = attributes[name].removesuffix(".0")
+    if not (digits.isdecimal() and len(digits) < 10 and 0 < int(digits) <= MAX_CELLS):
+        raise InputError(f"{name} must be from 1 to {MAX_CELLS:,}, not '{digits:.30}'.")
+    return int(digits)
+
+
+def _attribute(file: Hdf5File, name: str) -> str:
+    if (text := file.attribute(name)) is None:
+        raise InputError(f"the root attribute {name} is missing, so this is not a PRAS file.")
+    return text
+
+
+class _Reader:
+    def __init__(self, file: Hdf5File, steps: int) -> None:
+        self._file, self.steps = file, steps
+        self.read: set[str] = set()
+        self.unknown_fields: list[str] = []
         self._kept = 0
-        self.steps = self.whole("timestep_count")
 
-    def text(self, name: str) -> str:
-        """Return a root attribute as text."""
-        if name not in self._file.attrs:
-            raise InputError(f"the root attribute {name} is missing, so this is not a PRAS file.")
-        attribute = self._file.attrs.get_id(name)
-        if attribute.shape not in ((), (1,)) or not _is_plain(attribute.dtype):
-            raise InputError(f"the root attribute {name} must be one number or text.")
-        return _text(np.ravel(self._file.attrs[name])[0])
-
-    def whole(self, name: str) -> int:
-        """Return a root attribute that counts something."""
-        digits = self.text(name).removesuffix(".0")
-        if not (digits.isdecimal() and len(digits) < 10 and 0 < int(digits) <= MAX_CELLS):
-            raise InputError(f"{name} must be from 1 to {MAX_CELLS:,}, not '{digits:.30}'.")
-        return int(digits)
-
-    def has(self, path: str) -> bool:
-        """Say whether a group or dataset is there."""
-        return self._find(path) is not None
-
-    def check_size(self, groups: tuple[str, ...]) -> None:
-        """Refuse a file whose tables unpack to too much, before any is read."""
-        cells = sum(getattr(self._find(path), "size", 0) or 0 for path in self._paths(groups))
-        if cells > _MAX_FILE_CELLS:
-            raise InputError(f"its tables hold {cells:,} values; the limit is {_MAX_FILE_CELLS:,}.")
-
-    def items(self, group: str, *fields: str) -> list[tuple[str, ...]]:
-        """Return those `fields` of each of a group's items; none if there is no such group."""
-        if not self.has(group):
+    def items(self, group: str) -> list[tuple[str, ...]]:
+        if self._file.find(group) is None:
             return []
-        core = self._dataset(f"{group}/_core")
+        self.read.add(path := f"{group}/_core")
+        core, fields = self._file.dataset(path), GROUPS[group].fields
         if core.ndim != 1 or len(core) > _MAX_ITEMS or core.nbytes > MAX_BYTES:
-            raise InputError(f"{group}/_core must be a list of at most {_MAX_ITEMS:,} items.")
+            raise InputError(f"{path} must be a list of at most {_MAX_ITEMS:,} items.")
+        present, texts = core.dtype.names or (), []
         for field in fields:
-            if field not in (core.dtype.names or ()):
-                raise InputError(f"{group}/_core has no field '{field}'.")
-            if not _is_plain(core.dtype[field]):
-                raise InputError(f"{group}/_core: the field '{field}' must be text.")
-        return list(zip(*(map(_text, core[field]) for field in fields), strict=True))
+            if field not in present and field != "category":
+                raise InputError(f"{path} has no field '{field}'.")
+            if field in present and not is_plain(core.dtype[field]):
+                raise InputError(f"{path}: the field '{field}' must be text.")
+            values = self._file.read(core, field) if field in present else [""] * len(core)
+            texts.append(list(map(text_of, values)))
+        if fields[0] == "name":
+            for name in (a for a, b in pairwise(sorted(texts[0])) if a == b):
+                raise InputError(f"{group}: two items are named '{name}'. Rename one.")
+        self.unknown_fields += [f"{path}.{field}" for field in present if field not in fields]
+        return list(zip(*texts, strict=True))
 
-    def columns(self, path: str, names: list[str], least: float, most: float) -> list[Column]:
-        """Return a table's column for each of the items with those `names`."""
-        table = self._dataset(path)
+    def columns(self, group: str, key: str, names: list[str]) -> list[Column]:
+        dataset = GROUPS[group].datasets[key]
+        if self._file.find(path := f"{group}/{dataset}") is None:
+            if dataset in OPTIONAL:
+                return [Column(OPTIONAL[dataset], None)] * len(names)
+            path = f"{group}/{OTHER_SPELLINGS.get(dataset, dataset)}"
+        self.read.add(path)
+        is_amount = key.endswith(("_mw", "_mwh")) or key == "payback_h"
+        least = -1 if dataset == "borrowedenergyinterest" else 0
+        return self._columns(path, names, least, 1e19 if is_amount else 1)
+
+    def _columns(self, path: str, names: list[str], least: float, most: float) -> list[Column]:
+        table = self._file.dataset(path)
         if table.shape != (self.steps, len(names)) or table.dtype.kind not in "iuf":
             raise InputError(
                 f"{path} must be numbers for {self.steps} steps by {len(names)} items, "
@@ -93,7 +136,7 @@ class PrasFile:
         blocks = [slice(first, first + rows) for first in range(0, self.steps, rows)]
         low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
         for block in blocks:
-            values = table[block]
+            values = self._file.read(table, block)
             for step, item in np.argwhere(~((values >= least) & (values <= most)))[:1]:
                 raise InputError(
                     f"{path}: {names[item]} has {values[step, item]:g} at step "
@@ -108,50 +151,6 @@ class PrasFile:
             )
         series: dict[int, Floats] = {}
         if len(varies):
-            kept = np.vstack([table[block][:, varies] for block in blocks], dtype=float)
+            kept = np.vstack([self._file.read(table, b)[:, varies] for b in blocks], dtype=float)
             series = dict(zip(varies.tolist(), kept.T, strict=True))
         return [Column(float(value), series.get(item)) for item, value in enumerate(high)]
-
-    def unused(self, groups: tuple[str, ...]) -> list[str]:
-        """Name what has not been read, leaving out the tables of groups that have no items."""
-        read = tuple({path.split("/")[0] for path in self._used if not path.endswith("/_core")})
-        inside = [path for path in self._paths(read) if path not in self._used]
-        return sorted([*inside, *(_text(name) for name in self._file if name not in groups)])
-
-    def _paths(self, groups: tuple[str, ...]) -> Iterator[str]:
-        for group in groups:
-            if isinstance(found := self._find(group), h5py.Group):
-                yield from (f"{group}/{_text(name)}" for name in found)
-
-    def _find(self, path: str) -> Any:
-        found = self._file
-        for name in path.split("/"):
-            link = found.get(name, getlink=True) if isinstance(found, h5py.Group) else None
-            if link is None:
-                return None
-            if not isinstance(link, h5py.HardLink):
-                raise InputError(f"{path} is a link, and links are not followed. Copy the data in.")
-            found = found[name]
-        return found
-
-    def _dataset(self, path: str) -> Any:
-        found = self._find(path)
-        if not isinstance(found, h5py.Dataset):
-            raise InputError(f"the dataset {path} is missing.")
-        if found.is_virtual or found.external:
-            raise InputError(f"{path} keeps its data in other files. Copy the data in.")
-        if np.prod(found.chunks or 0, dtype=float) * found.dtype.itemsize > MAX_BYTES:
-            raise InputError(f"{path} has chunks above the limit of {MAX_BYTES >> 20} MiB.")
-        self._used.add(path)
-        return found
-
-
-def _is_plain(dtype: "np.dtype[Any]") -> bool:
-    """Say whether it is a number or text. Reading a damaged type can crash the HDF5 library."""
-    return dtype.kind in "iuf" or h5py.check_string_dtype(dtype) is not None
-
-
-def _text(value: object) -> str:
-    if isinstance(value, bytes):
-        value = value.split(b"\0")[0].decode(errors="replace")
-    return str(value).strip()

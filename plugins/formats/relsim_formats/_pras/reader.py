@@ -5,7 +5,7 @@ from pathlib import Path
 from attrs import frozen
 
 from relsim_formats._cells.limits import MAX_BYTES
-from relsim_framework import InputError, ReaderPlugin, System, located
+from relsim_framework import ReaderPlugin, System, located
 
 _MAX_FILE_BYTES = 8 * MAX_BYTES
 
@@ -21,28 +21,9 @@ class Pras(ReaderPlugin):
 
     def read(self, path: Path) -> System:
         """Return the system, set up to be simulated as PRAS would."""
-        import h5py
-
-        from relsim_formats._pras.file import PrasFile
+        from relsim_formats._hdf5 import extracted
+        from relsim_formats._pras.file import contents_of
         from relsim_formats._pras.system import SystemBuilder
 
         with located(path):
-            if not path.is_file():
-                raise InputError("this is not a regular file.")
-            if path.stat().st_size > _MAX_FILE_BYTES:
-                raise InputError(f"the file is above the limit of {_MAX_FILE_BYTES >> 20} MiB.")
-            try:
-                with h5py.File(path, "r", locking=False) as file:
-                    return SystemBuilder(PrasFile(file)).system(path.stem)
-            except InputError:
-                raise
-            # h5py reports damage as any of these.
-            except (
-                OSError,
-                LookupError,
-                RuntimeError,
-                TypeError,
-                ValueError,
-                OverflowError,
-            ) as error:
-                raise InputError(f"this is not a sound HDF5 file ({error}).") from None
+            return SystemBuilder(extracted(path, contents_of, _MAX_FILE_BYTES)).system(path.stem)

@@ -1,15 +1,14 @@
 """From the groups of a PRAS file to buses, components, series and models."""
 
-import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from relsim_formats._draft.notes import Notes
-from relsim_formats._pras.file import Column, PrasFile
+from relsim_formats._pras.file import Column, PrasFile, whole
+from relsim_formats._pras.schema import DIRECTIONS, OUTAGES
 from relsim_framework import (
     HOURS_PER_YEAR,
     Bus,
@@ -23,36 +22,11 @@ from relsim_framework import (
 
 _MEGA = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 _HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
-_OUTAGES = {"failure": "failureprobability", "repair": "repairprobability"}
-_DIRECTIONS = {"forward_mw": "forwardcapacity", "backward_mw": "backwardcapacity"}
-_STORE = {
-    "charge_mw": "chargecapacity",
-    "discharge_mw": "dischargecapacity",
-    "energy_mwh": "energycapacity",
-    "charge_efficiency": "chargeefficiency",
-    "discharge_efficiency": "dischargeefficiency",
-    "carryover_per_h": "carryoverefficiency",
-}
-_STORES = {
-    "storages": _STORE,
-    "generatorstorages": {
-        **_STORE,
-        "inflow_mw": "inflow",
-        "injection_mw": "gridinjectioncapacity",
-        "withdrawal_mw": "gridwithdrawalcapacity",
-    },
-    "demandresponses": {
-        "charge_mw": "paybackcapacity",
-        "discharge_mw": "borrowcapacity",
-        "energy_mwh": "energycapacity",
-        "charge_efficiency": "paybackefficiency",
-        "discharge_efficiency": "borrowefficiency",
-        "carryover_per_h": "borrowedenergyinterest",
-        "payback_h": "allowablepaybackperiod",
-    },
-}
-"""Each group's datasets, by the field that they fill."""
-_GROUPS = "regions", "generators", *_STORES, "interfaces", "lines"
+_STORES = "storages", "generatorstorages", "demandresponses"
+_NEVER_IN_SERVICE = (
+    "With failure and repair probabilities that both start at 0, PRAS has these out of service "
+    "until they are repaired, and so does relsim. Give a firm one a repair probability of 1"
+)
 _Row = dict[str, Column]
 
 
@@ -60,12 +34,9 @@ class SystemBuilder:
     """Gathers the system while it reads the groups."""
 
     def __init__(self, contents: PrasFile) -> None:
-        version = contents.text("pras_dataversion")
-        if not re.fullmatch(r"v?0\.[5-8](\.\d+)?", version):
-            raise InputError(f"its version is '{version:.20}'; versions 0.5 to 0.8 can be read.")
-        contents.check_size(_GROUPS)
         self._file, self._notes = contents, Notes()
-        self._step_h = contents.whole("timestep_length") * self._unit("timestep_unit", _HOURS)
+        length = whole(contents.attributes, "timestep_length")
+        self._step_h = length * self._unit("timestep_unit", _HOURS)
         self._mw = self._unit("power_unit", _MEGA)
         self._mwh = self._unit("energy_unit", {f"{unit}h": size for unit, size in _MEGA.items()})
         self._series: dict[str, Floats] = {}
@@ -76,14 +47,15 @@ class SystemBuilder:
         """Return the system."""
         buses = [
             Bus(id=id, area=id, p_peak_mw=row["p_peak_mw"].high, profile=self._load(id, row))
-            for (id,), row in self._rows("regions", ("name",), {"p_peak_mw": "load"})
+            for (id,), row in self._rows("regions")
         ]
         generators, storages = list(self._generators()), list(self._storages())
         if not buses or not (generators or storages):
             raise InputError("it needs regions, and generators or generatorstorages.")
         links = list(self._links(buses))
-        if unused := self._file.unused(_GROUPS):
-            self._notes.add("These parts of the file are not read", *unused)
+        if unknown := self._file.unknown:
+            remark = "These parts of the file are not in PRAS's format, and are not read"
+            self._notes.warn(remark, *unknown, risk="either")
         if storages:
             units = {"unit_mw": self._mw, "unit_mwh": self._mwh}
             self._models.append(
@@ -104,44 +76,43 @@ class SystemBuilder:
             models=tuple(self._models),
             defaults=defaults,
             notes=self._notes.sentences(),
+            warnings=self._notes.warnings(),
         )
 
     def _generators(self) -> Iterator[Generator]:
-        tables = {"p_max_mw": "capacity", **_OUTAGES}
-        for (name, kind, bus), row in self._rows(
-            "generators", ("name", "category", "region"), tables
-        ):
+        for (name, bus, kind), row in self._rows("generators"):
             id, capacity = self._id(name, "generators"), row["p_max_mw"]
-            fields = self._outages(id, row)
+            fields = self._outages(id, row, capacity.high)
             fields["profile"] = self._profile(id, capacity)
             yield Generator(id=id, bus=bus, unit_type=kind, p_max_mw=capacity.high, **fields)
 
     def _storages(self) -> Iterator[Storage]:
-        for group, tables in _STORES.items():
-            for (name, bus), row in self._rows(group, ("name", "region"), tables | _OUTAGES):
+        for group in _STORES:
+            for (name, bus, kind), row in self._rows(group):
                 id = self._id(name, group)
-                fields: dict[str, Any] = self._outages(id, row)
+                fields: dict[str, Any] = self._outages(id, row, row["discharge_mw"].high)
+                _idle_without_efficiency(row)
                 profiles = {key: self._profile(f"{id} {key}", each) for key, each in row.items()}
                 fields |= {key: each.high for key, each in row.items()}
                 if fields.get("payback_h") == 0:  # which forbids borrowing
                     fields |= {"payback_h": self._step_h, "discharge_mw": 0}
-                if "payback_h" in row and min(row[k].array.min() for k in row if "effic" in k) < 1:
-                    self._notes.add("Efficiencies add to what demand response must pay back", id)
                 fields["profile"] = profiles.pop("inflow_mw", None)
+                options: dict[str, Any] = {}
                 if varying := {key: series for key, series in profiles.items() if series}:
-                    self._models.append(
-                        {"name": "storage", "components": [id], "profiles": varying}
-                    )
-                yield Storage(id=id, bus=bus, **fields)
+                    options["profiles"] = varying
+                if "payback_h" in row and min(row[k].array.min() for k in row if "effic" in k) < 1:
+                    options["borrowing"] = "pras"
+                if options:
+                    self._models.append({"name": "storage", "components": [id], **options})
+                yield Storage(id=id, bus=bus, unit_type=kind, **fields)
 
     def _links(self, buses: list[Bus]) -> Iterator[Link]:
         """Yield the lines. An interface that limits several gets a bus, and a firm link to it."""
         lines: dict[frozenset[str], list[tuple[str, str, _Row]]] = {}
-        fields = "region_from", "region_to"
-        for (name, *ends), row in self._rows("lines", ("name", *fields), _DIRECTIONS | _OUTAGES):
+        for (name, *ends, _), row in self._rows("lines"):
             lines.setdefault(frozenset(ends), []).append((self._id(name, "lines"), ends[0], row))
         seen = set()
-        for (start, end), limit in self._rows("interfaces", fields, _DIRECTIONS):
+        for (start, end), limit in self._rows("interfaces"):
             if (pair := frozenset((start, end))) in seen:
                 raise InputError(f"interfaces: {start} and {end} have more than one. Keep one.")
             seen.add(pair)
@@ -150,7 +121,7 @@ class SystemBuilder:
             ]
             if any(
                 (sum(row[direction].array for _, row in members) > limit[direction].array).any()
-                for direction in _DIRECTIONS
+                for direction in DIRECTIONS
             ):
                 id = self._id(f"{start} to {end}", "interfaces")
                 buses.append(Bus(id=id, area=start))
@@ -164,7 +135,8 @@ class SystemBuilder:
 
     def _link(self, id: str, start: str, end: str, row: _Row) -> Link:
         fields: dict[str, Any] = {}
-        if "failure" in row and (means := self._outages(id, row)):
+        mw = max(row[direction].high for direction in DIRECTIONS)
+        if "failure" in row and (means := self._outages(id, row, mw)):
             rate = HOURS_PER_YEAR / means["mttf_h"]
             fields = {"failure_rate_per_yr": rate, "repair_h": means["mttr_h"]}
         for direction in "forward", "backward":
@@ -175,13 +147,18 @@ class SystemBuilder:
             }
         return Link(id=id, from_bus=start, to_bus=end, **fields)
 
-    def _outages(self, id: str, row: _Row) -> dict[str, Any]:
+    def _outages(self, id: str, row: _Row, mw: float) -> dict[str, Any]:
         """Take the probabilities out of `row`, and return the mean times that they imply."""
-        probabilities = {key: row.pop(key) for key in _OUTAGES}
+        probabilities = {key: row.pop(key) for key in OUTAGES}
+        if not any(each.array[0] for each in probabilities.values()):
+            # Its availability at the start is 0 / 0, which PRAS takes as out of service.
+            self._notes.warn(_NEVER_IN_SERVICE, id, mw=mw, risk="high")
+            later = probabilities["failure"].array[1:]
+            is_repaired = probabilities["repair"].high > 0
+            first_step = np.r_[1.0, later if later.size else np.zeros(self._file.steps - 1)]
+            probabilities["failure"] = Column.of(first_step if is_repaired else np.ones(1))
         failure, repair = (each.array.mean() for each in probabilities.values())
         if not failure:
-            if not repair:
-                self._notes.add("With both probabilities zero, these are always in service", id)
             return {}
         if not repair or any(each.values is not None for each in probabilities.values()):
             table: dict[str, Any] = {"name": "per-step", "components": [id]}
@@ -191,31 +168,18 @@ class SystemBuilder:
             self._models.append(table)
         return {"mttf_h": self._step_h / failure, "mttr_h": self._step_h / repair} if repair else {}
 
-    def _rows(
-        self, group: str, fields: tuple[str, ...], tables: Mapping[str, str]
-    ) -> Iterator[tuple[tuple[str, ...], _Row]]:
-        """Yield each item's `fields`, and its column of each table in our units."""
-        if items := self._file.items(group, *fields):
-            names = [item[0] for item in items]
-            if fields[0] == "name" and len(set(names)) < len(names):
-                twice = next(a for a, b in pairwise(sorted(names)) if a == b)
-                raise InputError(f"{group}: two items are named '{twice}'. Rename one.")
-            read = [self._table(group, key, table, names) for key, table in tables.items()]
-            for item, *columns in zip(items, *read, strict=True):
-                yield item, dict(zip(tables, columns, strict=True))
+    def _rows(self, group: str) -> Iterator[tuple[tuple[str, ...], _Row]]:
+        """Yield each item's fields, and its column of each dataset in our units."""
+        for index, item in enumerate(self._file.items[group]):
+            columns = self._file.columns[group].items()
+            yield item, {key: self._converted(group, key, each[index]) for key, each in columns}
 
-    def _table(self, group: str, key: str, table: str, names: list[str]) -> list[Column]:
-        path, interest = f"{group}/{table}", table == "borrowedenergyinterest"
-        if group == "demandresponses" and not self._file.has(path):  # as the specification has it
-            if key.endswith("efficiency"):
-                return [Column(1.0, None)] * len(names)
-            path = f"{group}/borrowed_energy_interest" if interest else path
-        scale = {"mw": self._mw, "mwh": self._mwh}.get(key.split("_")[-1])
-        scale = self._step_h if key == "payback_h" else scale
-        columns = self._file.columns(path, names, -int(interest), 1e19 if scale else 1)
+    def _converted(self, group: str, key: str, column: Column) -> Column:
         if key == "carryover_per_h":
-            return [Column.of((each.array + interest) ** (1 / self._step_h)) for each in columns]
-        return [Column.of(each.array * (scale or 1)) for each in columns]
+            is_interest = group == "demandresponses"
+            return Column.of((column.array + is_interest) ** (1 / self._step_h))
+        scale = {"mw": self._mw, "mwh": self._mwh, "h": self._step_h}.get(key.split("_")[-1], 1)
+        return Column.of(column.array * scale)
 
     def _load(self, id: str, row: _Row) -> str:
         """Give every region a series, even a flat one, since the series set the horizon."""
@@ -239,12 +203,12 @@ class SystemBuilder:
         return id
 
     def _unit(self, attribute: str, sizes: Mapping[str, float]) -> float:
-        if (unit := self._file.text(attribute)) not in sizes:
+        if (unit := self._file.attributes[attribute]) not in sizes:
             raise InputError(f"{attribute} must be one of {', '.join(sizes)}, not '{unit:.20}'.")
         return sizes[unit]
 
     def _start(self) -> datetime:
-        text = self._file.text("start_timestamp")
+        text = self._file.attributes["start_timestamp"]
         try:
             return datetime.fromisoformat(text).replace(tzinfo=None)
         except ValueError:
@@ -253,3 +217,11 @@ class SystemBuilder:
 
 def _reversed(row: _Row) -> _Row:
     return row | {"forward_mw": row["backward_mw"], "backward_mw": row["forward_mw"]}
+
+
+def _idle_without_efficiency(row: _Row) -> None:
+    """Say with a power of 0 what the file says with an efficiency of 0."""
+    for action in "charge", "discharge":
+        if not (efficiency := row[f"{action}_efficiency"].array).all():
+            row[f"{action}_mw"] = Column.of(row[f"{action}_mw"].array * (efficiency > 0))
+            row[f"{action}_efficiency"] = Column.of(np.where(efficiency > 0, efficiency, 1))

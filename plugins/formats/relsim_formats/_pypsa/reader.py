@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import frozen
 
-from relsim_formats._cells.files import Sheet, read_bytes, sheets_of
+from relsim_formats._cells.files import Sheet, sheets_of
 from relsim_formats._cells.grid import among
 from relsim_formats._cells.table import Table, table_of
 from relsim_formats._draft.draft import Draft
@@ -45,9 +45,8 @@ class Pypsa(Reader):
             raise InputError(f"{path}: PyPSA's HDF5 files hold pickles. Use export_to_netcdf.")
         from relsim_formats._pypsa.netcdf import tables_in
 
-        data = read_bytes(path)
         with located(path):
-            return _draft(tables_in(data, _LISTS), path.stem)
+            return _draft(tables_in(path), path.stem)
 
 
 def from_pypsa(network: Any, **options: Any) -> System:
