@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,20 @@ from relsim_framework import Floats
 _MAX_TOKENS = 500
 _MAX_ITEMS = 100_000
 _TOKEN = re.compile(
-    r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S)"
+    r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*"
+    r"|\.[*/^]|[=~!<>]=|&&|\|\||\S)"
 )
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+_CONSTANTS |= {"true": 1.0, "false": 0.0, "nargin": 0.0}
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     **{name: getattr(np, name) for name in ("abs", "sqrt", "sin", "cos", "tan", "exp", "log")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
+    **{"==": eq, "~=": ne, "!=": ne},
+    **{"<": lt, "<=": le, ">": gt, ">=": ge},
+}
 
 
 class UnreadableError(Exception):
@@ -41,7 +48,7 @@ class Expression:
 
     def value(self) -> Floats:
         """Return the value of the whole text."""
-        value = self._range()
+        value = self._either()
         self._expect("")
         return value
 
@@ -82,6 +89,25 @@ class Expression:
         """In square brackets `a -b` is two items, and `a - b` is one."""
         return self._in_list[-1] and self._spaced[self._at] and not self._spaced[self._at + 1]
 
+    def _either(self) -> Floats:
+        """Logic applies to single numbers only, so that no mask is ever taken for an index."""
+        value = self._both()
+        while self._take("||", "|"):
+            value = _truth(any([_scalar(value), _scalar(self._both())]))
+        return value
+
+    def _both(self) -> Floats:
+        value = self._comparison()
+        while self._take("&&", "&"):
+            value = _truth(all([_scalar(value), _scalar(self._comparison())]))
+        return value
+
+    def _comparison(self) -> Floats:
+        value = self._range()
+        while operator := self._take(*_COMPARISONS):
+            value = _truth(_COMPARISONS[operator](_scalar(value), _scalar(self._range())))
+        return value
+
     def _range(self) -> Floats:
         first = self._sum()
         if not self._take(":"):
@@ -104,10 +130,12 @@ class Expression:
         return value
 
     def _signed(self, operand: Callable[[], Floats]) -> Floats:
-        sign = 1.0
-        while operator := self._take("+", "-"):
-            sign *= -1 if operator == "-" else 1
-        return sign * operand()
+        operators = list(iter(lambda: self._take("+", "-", "~", "!"), ""))
+        value = operand()
+        for operator in reversed(operators):
+            if operator != "+":
+                value = -value if operator == "-" else _truth(not _scalar(value))
+        return value
 
     def _power(self) -> Floats:
         value = self._operand()
@@ -141,7 +169,7 @@ class Expression:
     def _bracketed(self) -> Floats:
         self._expect("(")
         self._in_list.append(False)
-        value = self._range()
+        value = self._either()
         self._in_list.pop()
         self._expect(")")
         return value
@@ -156,6 +184,10 @@ class Expression:
                 raise UnreadableError("the items in square brackets are too many, or do not fit")
         self._in_list.pop()
         return np.hstack(items) if items else np.zeros((0, 0))
+
+
+def _truth(holds: bool) -> Floats:
+    return np.full((1, 1), float(holds))
 
 
 def _scalar(value: Floats) -> float:

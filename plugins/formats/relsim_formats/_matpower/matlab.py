@@ -1,4 +1,4 @@
-"""Reads the assignments of a MATLAB file without running it. Other code is refused by line."""
+"""Reads the assignments and `if` blocks of a MATLAB file. Other code is refused by its line."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -12,15 +12,27 @@ from relsim_framework import Floats, InputError
 _CONTINUED = "\v"  # stands for "..." and its line end: a space that counts as a line
 _NOT_CODE = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[%#].*|\.\.\..*\n?""")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\([^=]*\))?\s*+=(?!=)\s*+(.*)", re.DOTALL)
+_KEYWORD = re.compile(
+    r"(if|elseif|else|for|parfor|while|switch|try|end(?:if|for|while|switch|_try_catch)?)\b(.*)",
+    re.DOTALL,
+)
+_RUNS, _WAITS, _DONE = "runs", "waits for a branch that holds", "is skipped to its end"
 
 
 class Script:
     """The variables that a file leaves behind. Fields of the result go by their bare names."""
 
     def __init__(
-        self, text: str, wanted: Collection[str], constants: Mapping[str, Mapping[str, int]]
+        self,
+        text: str,
+        wanted: Collection[str],
+        constants: Mapping[str, Mapping[str, int]],
+        dispensable: Collection[str] = (),
     ) -> None:
-        """`constants` holds what functions such as `idx_bus` return, in their order."""
+        """`constants` holds what functions such as `idx_bus` return, in their order.
+
+        A `dispensable` field is dropped if it cannot be worked out.
+        """
         self.numbers: dict[str, Floats] = {}
         self.texts: dict[str, list[str]] = {}
         self.lines: dict[str, list[int]] = {}
@@ -31,13 +43,18 @@ class Script:
         self._wanted, self._constants = wanted, constants
         self._strings: list[str] = []
         self._assigned = 0
+        self._dispensable = dispensable
+        self._blocks: list[tuple[int, str]] = []
+        """The line and state of each block that is open."""
         statements = _statements(_NOT_CODE.sub(self._masked, _without_block_comments(text)))
         for count, (line, statement) in enumerate(statements):
             if count == MAX_STATEMENTS:
                 raise InputError(f"line {line}: over the limit of {MAX_STATEMENTS} statements.")
-            if statement == "return":
-                break
             try:
+                if not (statement := self._unless_skipped(statement, line)):
+                    continue
+                if statement == "return":
+                    return
                 self._apply(statement, line, first=count == 0)
             except UnreadableError as error:
                 raise InputError(
@@ -45,6 +62,35 @@ class Script:
                     " relsim does not run code. In MATLAB or Octave, write the case out with "
                     "savecase, and read that file."
                 ) from None
+        if self._blocks:
+            raise InputError(f"line {self._blocks[-1][0]}: this block has no end.")
+
+    def _unless_skipped(self, statement: str, line: int) -> str:
+        """Follow the blocks, and return what there is to apply."""
+        runs = all(state == _RUNS for _, state in self._blocks[-1:])
+        if not (match := _KEYWORD.fullmatch(statement)):
+            return statement if runs else ""
+        keyword, rest = match[1], match[2].strip()
+        if keyword.startswith("end") and self._blocks and not rest:
+            self._blocks.pop()
+        elif keyword.startswith("else") and self._blocks:
+            start, state = self._blocks.pop()
+            condition = rest if keyword == "elseif" else "1"
+            self._blocks.append((start, self._state(condition) if state == _WAITS else _DONE))
+            if keyword == "else" and rest.startswith("else"):
+                raise UnreadableError("it has a second else")
+            if keyword == "else" and rest:
+                return self._unless_skipped(rest, line)
+        elif keyword == "if" or not runs:
+            if len(self._blocks) == MAX_DEPTH:
+                raise UnreadableError(f"blocks nest beyond the limit of {MAX_DEPTH} levels")
+            self._blocks.append((line, self._state(rest) if runs else _DONE))
+        else:
+            return statement
+        return ""
+
+    def _state(self, condition: str) -> str:
+        return _RUNS if Expression(condition, self.numbers).scalar() else _WAITS
 
     def _masked(self, match: re.Match[str]) -> str:
         if match[0][0] in "'\"":
@@ -64,7 +110,12 @@ class Script:
             self._define(re.findall(r"[\w~]+", call[1]), self._constants[call[2]])
         elif assignment := _ASSIGNMENT.fullmatch(statement):
             line += _line_ends(statement[: assignment.start(3)])
-            self._assign(assignment[1], assignment[2], assignment[3], line)
+            try:
+                self._assign(assignment[1], assignment[2], assignment[3], line)
+            except (UnreadableError, InputError):
+                if assignment[1].removeprefix(self.prefix) not in self._dispensable:
+                    raise
+                self.numbers.pop(assignment[1], None)
             self._assigned += np.size(self.numbers.get(assignment[1], ()))
             if self._assigned > 5 * MAX_CELLS:
                 raise UnreadableError(f"over {5 * MAX_CELLS:,} numbers have been assigned")
@@ -80,7 +131,8 @@ class Script:
             if self.lines or not re.fullmatch(r"struct(\(\))?|\[\]", value):
                 raise UnreadableError("it replaces the whole case")
         elif self.prefix and name.startswith(self.prefix) and not self._is_wanted(name):
-            self.skipped.append(name.split(".")[1])
+            if not re.fullmatch(r"\[\s*\]|\{\s*\}", value):
+                self.skipped.append(name.split(".")[1])
         elif index:
             target = Expression(name, self.numbers).value().copy()
             where = Expression(index, self.numbers).subscripts(target)

@@ -7,19 +7,14 @@ from typing import Any, NamedTuple
 
 from relsim_formats._cells.limits import MAX_ELEMENTS, at_most
 from relsim_formats._draft.draft import Draft
-from relsim_framework import Branch, Bus, Floats, Generator, InputError, Link, located
+from relsim_formats._matpower.schema import COLUMNS, FIELDS, MATRICES
+from relsim_formats._shedding import Offer, leave_out_stand_ins
+from relsim_framework import Branch, Bus, Floats, Generator, InputError, Link, listing, located
 
-COLUMNS = {
-    "bus": "bus_i type pd qd gs bs area vm va basekv zone vmax vmin",
-    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin | pc1 pc2",
-    "branch": "fbus tbus r x b ratea rateb ratec ratio angle status | angmin angmax",
-    "dcline": "fbus tbus status pf pt qf qt vf vt pmin pmax | qminf qmaxf qmint qmaxt loss0 loss1",
-}
-"""In MATPOWER's order. Those after the bar may be absent."""
-FIELDS = (*COLUMNS, "baseMVA", "genfuel", "gentype")
-_OF_NO_EFFECT = {"version", "gencost", "dclinecost", "areas", "bus_name", "gen_name", "branch_name"}
 _TYPES: dict[float, Any] = {1: "PQ", 2: "PV", 3: "slack"}
 _ISOLATED = 4
+_NO_LIMIT_MVA = 1e8
+"""For an emergency rating, whose absence would mean that the next lower applies."""
 
 
 class Matrix(NamedTuple):
@@ -27,6 +22,8 @@ class Matrix(NamedTuple):
 
     values: Floats
     places: Sequence[str]
+    unknown: Sequence[str] = ()
+    """The names of columns that MATPOWER does not have."""
 
 
 class Case(NamedTuple):
@@ -37,23 +34,19 @@ class Case(NamedTuple):
     matrices: Mapping[str, Matrix]
     unit_types: Sequence[str] = ()
     other_fields: Sequence[str] = ()
+    gencost: Sequence[Sequence[float]] = ()
 
 
 def draft_of(case: Case) -> Draft:
     """Return the system. Components are named by their row: G1, L1 and DC1 are the first."""
     draft = Draft(name=case.name, base_mva=case.base_mva)
-    if unread := [name for name in case.other_fields if name not in _OF_NO_EFFECT]:
-        draft.note("These fields are not modelled", *unread)
+    for name in case.other_fields:
+        if unread := FIELDS.unread.get(name):
+            draft.warn(f"{unread.remark}, so these fields are not modelled", name, risk=unread.risk)
+        elif name not in FIELDS.names:
+            draft.warn("These fields are not known, and not modelled", name, risk="either")
     isolated = _add_buses(case, draft)
-    for place, row in _in_service(case, "gen", "G", isolated, draft):
-        with located(place):
-            if row.pmax < 0:
-                draft.add_to_bus(row.bus, p_peak_mw=-row.pmax)
-                draft.leave_out(row.id, why="Read as load, since Pmax is negative")
-            elif row.pmax == 0 and row.pmin < 0:
-                draft.leave_out(row.id, why="Dispatchable loads, and left out")
-            else:
-                draft.add(_generator(row, case.unit_types, draft))
+    _add_generators(case, list(_in_service(case, "gen", "G", isolated, draft)), draft)
     for kind, prefix, make in ("branch", "L", _branch), ("dcline", "DC", _link):
         for place, row in _in_service(case, kind, prefix, isolated, draft):
             with located(place):
@@ -67,7 +60,7 @@ def _rows(case: Case, kind: str) -> Iterator[tuple[str, SimpleNamespace]]:
             return
         raise InputError(f"the matrix '{kind}' is missing. Is this a MATPOWER case?")
     needed, _, optional = (part.split() for part in COLUMNS[kind].partition("|"))
-    values, places = case.matrices[kind]
+    values, places, _ = case.matrices[kind]
     at_most(MAX_ELEMENTS, len(values), f"rows in '{kind}'")
     for number, (place, cells) in enumerate(zip(places, values.tolist(), strict=True), 1):
         if len(cells) < len(needed):
@@ -93,10 +86,15 @@ def _add_buses(case: Case, draft: Draft) -> set[str]:
                 raise InputError(f"bus {name} is listed twice.")
             if row.type == _ISOLATED:
                 isolated.add(name)
-                draft.note("Isolated buses (type 4) are left out, with their load", name)
+                remark = "Isolated buses (type 4) are left out, with their load"
+                if row.pd > 0:
+                    draft.warn(remark, name, mw=row.pd, risk="low")
+                else:
+                    draft.note(remark, name)
                 continue
             if row.type not in _TYPES:
                 raise InputError(f"the type of bus {name} must be 1 to 4, not {row.type:g}.")
+            _check_unknown(case, "bus", name, row.pd, draft)
             draft.buses[name] = Bus(
                 id=name,
                 type=_TYPES[row.type],
@@ -125,17 +123,72 @@ def _in_service(
         vars(row).update(ends)
         if row.status <= 0 or isolated.intersection(ends.values()):
             draft.leave_out(row.id, *ends.values())
-        else:
-            yield place, row
+            continue
+        mw = _limit(row.ratea if kind == "branch" else row.pmax) or 0.0
+        for name, unread in MATRICES[kind].unread.items():
+            if getattr(row, name) not in unread.harmless and (kind != "gen" or row.pc1 != row.pc2):
+                draft.warn(unread.remark, row.id, mw=mw, risk=unread.risk)
+        _check_unknown(case, kind, row.id, mw, draft)
+        yield place, row
+
+
+def _check_unknown(case: Case, kind: str, name: str, mw: float, draft: Draft) -> None:
+    values, _, unknown = case.matrices[kind]
+    known = len(MATRICES[kind].names)
+    if columns := [*unknown, *map(str, range(known + 1, min(values.shape[1], 99) + 1))]:
+        remark = f"'{kind}' has columns that are not known ({listing(columns)}), and not read for"
+        draft.warn(remark, name, mw=mw, risk="either")
 
 
 def _limit(value: float) -> float | None:
     return None if math.isinf(value) else value
 
 
+def _add_generators(case: Case, rows: list[tuple[str, SimpleNamespace]], draft: Draft) -> None:
+    units = []
+    for place, row in rows:
+        with located(place):
+            if row.pmax < 0 or (row.pmax == 0 and row.pmin < 0):
+                _add_load(row, draft)
+            else:
+                units.append((place, row, _generator(row, case.unit_types, draft)))
+    offers = [
+        Offer(u.id, u.unit_type, _cost(case, row), u.p_max_mw, draft.buses[u.bus].p_peak_mw)
+        for _, row, u in units
+    ]
+    peak_mw = sum(max(bus.p_peak_mw, 0) for bus in draft.buses.values())
+    stand_ins = leave_out_stand_ins(draft, offers, peak_mw)
+    for place, _, unit in units:
+        if unit.id not in stand_ins:
+            with located(place):
+                draft.add(unit)
+
+
+def _add_load(row: SimpleNamespace, draft: Draft) -> None:
+    """Add a generator that only consumes. Its reactive limits give its power factor."""
+    mw = -min(row.pmax, _limit(row.pmin) or row.pg)
+    mvar = -(_limit(row.qmin if row.qmax == 0 else row.qmax) or 0.0) if row.pmax == 0 else 0.0
+    draft.add_to_bus(row.bus, p_peak_mw=mw, q_peak_mvar=mvar)
+    draft.leave_out(row.id, why="Read as load, since Pmax is not above 0")
+    if flexible_mw := mw + row.pmax:
+        remark = "Dispatchable loads are taken at -Pmin, and any cut in them is a loss of load"
+        draft.warn(remark, row.id, mw=flexible_mw, risk="high")
+
+
+def _cost(case: Case, row: SimpleNamespace) -> float:
+    """Return the cost of the first MWh: a polynomial's linear term, or a curve's first slope."""
+    cells = case.gencost[row.number - 1] if row.number <= len(case.gencost) else ()
+    if len(cells) < 6 or not 2 <= cells[3] <= len(cells) - 4:
+        return 0.0
+    if cells[0] == 2:
+        cost = cells[2 + int(cells[3])]
+    else:
+        width = cells[6] - cells[4] if len(cells) > 7 else 0
+        cost = (cells[7] - cells[5]) / width if width else 0.0
+    return cost if math.isfinite(cost) else 0.0
+
+
 def _generator(row: SimpleNamespace, unit_types: Sequence[str], draft: Draft) -> Generator:
-    if row.pc1 != row.pc2:
-        draft.note("Capability curves are not modelled", row.id)
     return Generator(
         id=row.id,
         bus=row.bus,
@@ -151,8 +204,18 @@ def _generator(row: SimpleNamespace, unit_types: Sequence[str], draft: Draft) ->
 
 
 def _branch(row: SimpleNamespace, draft: Draft) -> Branch:
-    if 0 < abs(row.angmin) < 360 or 0 < abs(row.angmax) < 360:
-        draft.note("Limits on angle differences are not enforced")
+    rating = _limit(row.ratea) or None
+    angles = [abs(each - row.angle) for each in (row.angmin, row.angmax) if 0 < abs(each) < 360]
+    if angles and (reactance := abs(row.x * (row.ratio or 1))):
+        mw = math.radians(min(angles)) / reactance * draft.settings["base_mva"]
+        if mw < (rating or math.inf):
+            remark = "Limits on angle differences that are tighter than RATE_A are not enforced"
+            draft.warn(remark, row.id, mw=mw, risk="low")
+    long_term, short_term = _limit(row.rateb), _limit(row.ratec)
+    if (rating and not long_term) or ((rating or long_term) and not short_term):
+        draft.note("A RATE_B or RATE_C of 0 is no limit, in a study at that rating", row.id)
+        long_term = long_term or (rating and _NO_LIMIT_MVA)
+        short_term = short_term or _NO_LIMIT_MVA
     return Branch(
         id=row.id,
         from_bus=row.fbus,
@@ -162,18 +225,30 @@ def _branch(row: SimpleNamespace, draft: Draft) -> Branch:
         b_pu=row.b,
         tap_pu=row.ratio or 1.0,
         shift_deg=row.angle,
-        rating_cont_mva=_limit(row.ratea) or None,
-        rating_long_term_mva=_limit(row.rateb) or None,
-        rating_short_term_mva=_limit(row.ratec) or None,
+        rating_cont_mva=rating,
+        rating_long_term_mva=long_term or None,
+        rating_short_term_mva=short_term or None,
     )
 
 
 def _link(row: SimpleNamespace, draft: Draft) -> Link:
-    draft.note("DC lines have no losses, least flow, set point or reactive power here", row.id)
+    """What arrives is PF - (LOSS0 + LOSS1 PF), and the limits are those of PF."""
+    if not 0 <= row.loss1 < 1:
+        raise InputError(f"LOSS1 must be a share from 0 to below 1, not {row.loss1:g}.")
+    if row.loss0:
+        draft.add_to_bus(row.tbus, g_shunt_mw=row.loss0)
+        draft.note("The constant loss of DC lines is drawn at their far end at all times", row.id)
+    if row.pmin > 0 or row.pmax < 0:
+        remark = "DC lines that must carry power may carry less, or none"
+        draft.warn(remark, row.id, mw=max(row.pmin, -row.pmax), risk="low")
+    if row.loss1 and row.pmin < 0:
+        remark = "DC lines lose power in reverse too, where MATPOWER's LOSS1 makes them gain it"
+        draft.warn(remark, row.id, mw=_limit(row.pmin) or 0.0, risk="high")
     return Link(
         id=row.id,
         from_bus=row.fbus,
         to_bus=row.tbus,
         forward_mw=draft.bounded(max(row.pmax, 0), row.id),
-        backward_mw=draft.bounded(max(-row.pmin, 0), row.id),
+        backward_mw=draft.bounded(max(-row.pmin, 0) / (1 - row.loss1), row.id),
+        efficiency=1 - row.loss1,
     )

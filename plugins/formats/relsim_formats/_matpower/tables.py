@@ -14,7 +14,8 @@ from relsim_formats._draft.draft import Draft
 from relsim_formats._draft.outages import apply_outages, is_outage_column
 from relsim_formats._draft.profiles import add_loads
 from relsim_formats._draft.reader import Reader
-from relsim_formats._matpower.mpc import COLUMNS, Case, Matrix, draft_of
+from relsim_formats._matpower.mpc import Case, Matrix, draft_of
+from relsim_formats._matpower.schema import COLUMNS, MATRICES
 from relsim_framework import HOURS_PER_YEAR, InputError, Ints, option
 
 _NEEDED = "bus", "gen", "branch"
@@ -30,7 +31,6 @@ _ALIASES = {
     "ratio": ["tap"],
     "angle": ["shift"],
 }
-_UNUSED = "vm", "va", "zone", "mbase", "pf", "pt", "qf", "qt", "vf", "vt"
 _MONDAY = datetime(2001, 1, 1)
 
 
@@ -61,8 +61,8 @@ class MatpowerTables(Reader):
         draft = draft_of(Case(path.stem, self.base_mva or 100.0, matrices))
         if not self.base_mva:
             draft.note("The base is taken to be 100 MVA. Set system.base_mva if it is not")
-        if unread := [sheet.name for sheet in sheets if sheet not in found.values()]:
-            draft.note("These tables are not read", *unread)
+        if unread := [sheet.name for sheet in sheets if _is_unknown(sheet, found)]:
+            draft.warn("These tables are not read", *unread, risk="either")
         if "outagedata" in found:
             apply_outages(draft, found["outagedata"].table(is_outage_column))
         if "loaddata" in found:
@@ -75,9 +75,14 @@ def _matrix(sheet: Sheet, kind: str) -> Matrix:
     needed, _, optional = (part.split() for part in COLUMNS[kind].partition("|"))
     table = sheet.table(among(*needed, *(name for names in _ALIASES.values() for name in names)))
     table.alias(_ALIASES)
-    defaults = dict.fromkeys((*optional, *_UNUSED), 0.0)
+    defaults = dict.fromkeys((*optional, *MATRICES[kind].no_effect.split()), 0.0)
     values = [[row.number(n, defaults.get(n)) for n in needed + optional] for row in table]
-    return Matrix(np.array(values), [f"{table.place}, row {label}" for label in table.labels])
+    places = [f"{table.place}, row {label}" for label in table.labels]
+    return Matrix(np.array(values), places, [*map(table.title, table.unread(needed + optional))])
+
+
+def _is_unknown(sheet: Sheet, found: dict[str, Sheet]) -> bool:
+    return sheet not in found.values() and not sheet.key.endswith(("cost", "name", "areas"))
 
 
 def _state_by_hour(table: Table) -> Ints:
