@@ -189,6 +189,8 @@ def _cost(case: Case, row: SimpleNamespace) -> float:
 
 
 def _generator(row: SimpleNamespace, unit_types: Sequence[str], draft: Draft) -> Generator:
+    if row.pmin > 0:
+        draft.note("Minimum outputs are not enforced, since a unit can be stopped", row.id)
     return Generator(
         id=row.id,
         bus=row.bus,
@@ -232,7 +234,7 @@ def _branch(row: SimpleNamespace, draft: Draft) -> Branch:
 
 
 def _link(row: SimpleNamespace, draft: Draft) -> Link:
-    """What arrives is PF - (LOSS0 + LOSS1 PF), and the limits are those of PF."""
+    """Return a DC line. Its limits are on PF, of which PF - (LOSS0 + LOSS1 PF) arrives."""
     if not 0 <= row.loss1 < 1:
         raise InputError(f"LOSS1 must be a share from 0 to below 1, not {row.loss1:g}.")
     if row.loss0:
