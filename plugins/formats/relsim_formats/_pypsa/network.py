@@ -1,8 +1,8 @@
-"""The tables of a PyPSA network, its electric buses, and its snapshots."""
+"""The tables of a PyPSA network: its active components, and their values at each snapshot."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
-from typing import TypeAlias
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,137 +11,180 @@ from relsim_formats._cells.text import key, spelt_as_in, text_of
 from relsim_formats._draft.draft import Draft
 from relsim_formats._draft.outages import add_with_outage
 from relsim_formats._draft.profiles import profile_of
-from relsim_formats._draft.series import steps_of
-from relsim_framework import Bus, Component, Floats, InputError
+from relsim_formats._pypsa.snapshots import snapshots_of
+from relsim_framework import Component, Floats, InputError, Ints, suggest
 
 Tables: TypeAlias = Mapping[str, Callable[[], Table]]
 """By the names of PyPSA's CSV files, such as `loads` and `loads-p_set`."""
-_ELECTRIC = "", "ac", "dc", "electricity", "lowvoltage"
-_OF_NO_EFFECT = "network", "carriers", "sub_networks", "shapes", "line_types", "transformer_types"
-_VARYING_LIMITS = "p_max_pu", "p_min_pu", "s_max_pu", "e_max_pu", "e_min_pu", "inflow", "q_set"
+SIZES = {
+    **{"generators": "p_nom", "lines": "s_nom", "transformers": "s_nom", "links": "p_nom"},
+    **{"storage_units": "p_nom", "stores": "e_nom", "processes": "p_nom"},
+}
+"""The kinds that can fail, in the order in which they take their ids."""
+_BRANCHES = "lines", "transformers", "links", "processes"
+
+
+class Asset(NamedTuple):
+    """An active component."""
+
+    kind: str
+    row: Row
+    id: str
+    ports: dict[int, str]
+    """Its buses, by the number in the name of their column."""
+
+    @property
+    def bus(self) -> str:
+        """The first."""
+        return self.ports[0]
 
 
 class Network:
-    """Adds the buses and the clock to a draft, and hands out the rows that are active."""
+    """Sets the draft's steps, and hands out the components. A value is (1,) or (snapshots,)."""
 
     def __init__(self, tables: Tables, draft: Draft) -> None:
-        self.draft, self._tables = draft, tables
-        self._read: set[str] = set(_OF_NO_EFFECT)
+        self.draft, self.tables = draft, tables
         self.table = cache(self._table)
-        self._is_solved = cache(lambda table, name: any(row.number(name, 0.0) for row in table))
-        self._other_buses: set[str] = set()
-        self._columns: dict[str, dict[str, int]] = {}
-        self._steps = self._set_clock()
-        if not (buses := self.table("buses")):
+        self.owners = cache(self._owners)
+        self._order = cache(self._rows_by_snapshot)
+        self.snapshots = snapshots_of(draft, self.table("snapshots"))
+        self.buses = dict(self._named("buses"))
+        if not self.buses:
             raise InputError("the table 'buses' is missing or empty.")
-        for row in buses:
-            with row:
-                self._add_bus(row)
+        self._ids: set[str] = set()
+        kinds = *SIZES, "loads", "shunt_impedances"
+        self.assets = {kind: list(self._active(kind)) for kind in kinds}
+        self.loads_mw: dict[str, Floats] = {}
+        """What varies of each bus's load, until all of it is known."""
+        self.modelled_mw: dict[str, list[tuple[Asset, float]]] = {kind: [] for kind in kinds}
+        """The components that take part, and their sizes."""
 
-    def active(self, kind: str, *ends: str) -> Iterator[tuple[Row, str, list[str]]]:
-        """Yield each row that is active and electric, with an id and the buses in `ends`."""
-        seen = set()
-        for row in self.table(kind) or ():
-            if (name := row.text("name")) in seen:
-                raise row.error("name", f"'{name}' is listed twice.")
-            seen.add(name)
-            if kind != "loads" and (name in self.draft.components or name in self.draft.left_out):
-                self.draft.note(
-                    "Ids that two kinds share are given the kind", name := f"{kind} {name}"
-                )
-            buses = [row.text(end) for end in ends]
-            if self._other_buses.intersection(buses):
-                self.draft.leave_out(name, *buses, why="Not wholly electric, and left out")
-            elif not row.flag("active", default=True):
-                self.draft.leave_out(name, *buses)
-            else:
-                with row:
-                    buses = [self.draft.bus(bus).id for bus in buses]
-                yield row, name, buses
+    def add(self, component: Component, asset: Asset, mw: float) -> None:
+        """Add a component, with any outage data in the asset's row."""
+        add_with_outage(self.draft, component, asset.row)
+        self.modelled_mw[asset.kind].append((asset, mw))
 
-    def add(self, component: Component, row: Row) -> None:
-        """Add a component, with any outage data in its row."""
-        add_with_outage(self.draft, component, row)
+    def add_load(self, bus: str, mw: Floats) -> None:
+        """Add to a bus's load."""
+        if len(mw) == 1:
+            self.draft.add_to_bus(bus, p_peak_mw=float(mw[0]))
+        else:
+            self.loads_mw[bus] = self.loads_mw.get(bus, 0) + mw
 
-    def nominal(self, row: Row, column: str) -> float:
+    def nominal(self, asset: Asset, mw_per_unit: float = 1.0) -> float:
         """Return a size; for what is extendable, the optimised one."""
+        row, column = asset.row, SIZES[asset.kind]
         if not row.flag(f"{column}_extendable", default=False):
             return row.number(column, 0.0)
-        solved = self._is_solved(row.table, f"{column}_opt")
-        taken = "their optimised size" if solved else "their present size, having no optimised one"
-        self.draft.note(f"These extendable components have {taken}", row.text("name"))
-        return row.number(f"{column}_opt" if solved else column, 0.0)
+        if row.has(f"{column}_set") or self._is_solved:
+            self.draft.note("These extendable components have their optimised size", asset.id)
+            return row.number(f"{column}_set", row.number(f"{column}_opt", 0.0))
+        size = max(row.number(column, 0.0), row.number(f"{column}_min", 0.0))
+        remark = "These extendable components have their present size, having no optimised one"
+        self.draft.warn(remark, asset.id, mw=size * mw_per_unit, risk="high")
+        return size
 
-    def varying(self, kind: str, row: Row, attribute: str) -> Floats | None:
-        """Return an attribute's value at each snapshot, if it has a series."""
-        if (table := self.table(name := f"{kind}-{attribute}")) is None:
+    def values(self, asset: Asset, attribute: str, usual: float) -> Floats:
+        """Return an attribute's series, or else its static value."""
+        name = f"{asset.kind}-{attribute}"
+        if (column := self.owners(name).get(asset.row.text("name"))) is None:
+            return np.array([asset.row.number(attribute, usual)])
+        table = self.table(name)
+        assert table is not None
+        return table.numbers(column)[self._order(name)]
+
+    def schedule(self, asset: Asset, attribute: str) -> Floats | None:
+        """Return a series that is NaN where it sets nothing, if it sets anything."""
+        name = f"{asset.kind}-{attribute}"
+        if (column := self.owners(name).get(asset.row.text("name"))) is None:
             return None
-        if name not in self._columns:
-            self._columns[name] = self._owners(table, row.table)
-        column = self._columns[name].get(row.text("name"))
-        return None if column is None else table.numbers(column)
+        table = self.table(name)
+        assert table is not None
+        cells = (
+            table.finite(row, column) if table.cells[row][column] != "" else np.nan
+            for row in self._order(name).tolist()
+        )
+        values = np.fromiter(cells, float)
+        return None if np.isnan(values).all() else values
 
-    def scaled(
-        self, kind: str, row: Row, attribute: str, size: float, usual: float
+    def profiled(
+        self, asset: Asset, attribute: str, values: Floats, size: float = 1.0
     ) -> tuple[float, str | None]:
-        """Return the greatest of `size` times an attribute, and its profile if that varies."""
-        if (values := self.varying(kind, row, attribute)) is None:
-            return max(size * row.number(attribute, usual), 0), None
-        name = f"{kind} {row.text('name')} {attribute}"
+        """Return the greatest of `size` times `values`, or 0, and its profile if it has a series."""
+        if len(values) == 1:
+            return max(size * float(values[0]), 0), None
+        name = f"{asset.kind} {asset.row.text('name')} {attribute}"
         peak, self.draft.series[name] = profile_of(np.maximum(np.sign(size) * values, 0)[None])
         return abs(size) * peak, name
 
-    def note_unread(self) -> None:
-        """Note the tables, and the series of limits, that nothing has asked for."""
-        for name in self._tables:
-            attribute = name.partition("-")[2]
-            if name not in self._read and attribute in ("", *_VARYING_LIMITS):
-                self.draft.note("These tables are not modelled", name)
+    def energy_mwh(self, mw: Floats) -> float:
+        """Return the total over the snapshots."""
+        hours = self.snapshots.hours
+        return float((np.broadcast_to(mw, hours.shape) * hours)[hours > 0].sum())
+
+    @cached_property
+    def _is_solved(self) -> bool:
+        rows = (asset.row for kind in SIZES for asset in self.assets[kind])
+        return any(row.number(f"{size}_nom_opt", 0.0) for row in rows for size in "pse")
 
     def _table(self, name: str) -> Table | None:
-        self._read.add(name)
-        return self._tables[name]() if name in self._tables else None
+        return self.tables[name]() if name in self.tables else None
 
-    def _owners(self, series: Table, components: Table) -> dict[str, int]:
-        """Return the column of each component that has a series."""
-        if len(series) != self._steps:
-            cause = f"this has {len(series)} rows, but there are {self._steps} snapshots."
-            raise series.error(cause)
-        names, columns = {row.text("name") for row in components}, {}
+    def _named(self, kind: str) -> Iterator[tuple[str, Row]]:
+        seen = set()
+        for row in self.table(kind) or ():
+            if "scenario" in row.table:
+                raise row.table.error("networks with scenarios are not read.")
+            if (name := row.text("name")) in seen:
+                raise row.error("name", f"'{name}' is listed twice.")
+            seen.add(name)
+            yield name, row
+
+    def _active(self, kind: str) -> Iterator[Asset]:
+        further: list[int] | None = None
+        for name, row in self._named(kind):
+            if further is None:
+                keys = (key(title) for title in row.table.header if kind in _BRANCHES[2:])
+                further = [int(k[3:]) for k in keys if k[:3] == "bus" and k[3:9].isdecimal()]
+            if kind in SIZES:
+                while name in self._ids:
+                    name = f"{kind} {name}"
+                    self.draft.note("Ids that two kinds share are given the kind", name)
+                self._ids.add(name)
+            numbers = sorted({0, 1, *(n for n in further if row.has(f"bus{n}"))})
+            columns = {n: f"bus{n}" for n in numbers} if kind in _BRANCHES else {0: "bus"}
+            ports = {n: spelt_as_in(row.text(end), self.buses) for n, end in columns.items()}
+            if not row.flag("active", default=True):
+                self.draft.leave_out(name, *ports.values())
+                continue
+            with row:
+                for bus in (bus for bus in ports.values() if bus not in self.buses):
+                    raise InputError(f"there is no bus {bus!r:.60}. {suggest(bus, self.buses)}")
+            yield Asset(kind, row, name, ports)
+
+    def _owners(self, name: str) -> dict[str, int]:
+        """Return the column of each component in a table of series."""
+        if (series := self.table(name)) is None:
+            return {}
+        if len(series) != (steps := len(self.snapshots.hours)):
+            raise series.error(f"this has {len(series)} rows, but there are {steps} snapshots.")
+        names = {row.text("name") for row in self.table(name.partition("-")[0]) or ()}
+        columns: dict[str, int] = {}
         for column, title in enumerate(series.header):
-            if title and (name := spelt_as_in(text_of(title), names)) in names:
-                columns[name] = column
+            if title and (owner := spelt_as_in(text_of(title), names)) in names:
+                if columns.setdefault(owner, column) != column:
+                    raise series.error("two columns have this name.", -1, column)
             elif title and column:
                 raise series.error("no component has this name.", -1, column)
         return columns
 
-    def _set_clock(self) -> int:
-        if not (table := self.table("snapshots")):
-            return 1
-        if "period" in table:
-            raise table.error("networks with investment periods are not read.")
-        table.alias({"snapshot": ["name"], "generators": ["weightings"]})
-        if len(table) > 1:
-            table.alias({"time": ["snapshot"]})
-            steps_of(self.draft, table)
-            weights = table.numbers(table.need("generators")) if "generators" in table else [1.0]
-            if np.ptp(weights) > 1e-9 * np.max(weights):
-                raise table.error("snapshots of unequal weight are not a chronology.", -1)
-            if not np.isclose(self.draft.settings.setdefault("step_h", weights[0]), weights[0]):
-                self.draft.note("The times of the snapshots set the step, and not their weights")
-        return len(table)
-
-    def _add_bus(self, row: Row) -> None:
-        name = row.text("name")
-        if key(row.text("carrier", "")) not in _ELECTRIC:
-            self._other_buses.add(name)
-            self.draft.note("Buses of these carriers are left out", row.text("carrier"))
-            return
-        bus = Bus(
-            id=name,
-            base_kv=row.number("v_nom", 1.0),
-            area=row.text("country", "1"),
-            v_min_pu=row.optional("v_mag_pu_min") or 0.9,
-            v_max_pu=row.optional("v_mag_pu_max") or 1.1,
-        )
-        self.draft.add(bus)
+    def _rows_by_snapshot(self, name: str) -> Ints:
+        """Return a series' rows in the order of the snapshots, should it have been sorted."""
+        table = self.table(name)
+        assert table is not None
+        if 0 not in self.owners(name).values():
+            row_of = {text_of(row[0]): index for index, row in enumerate(table.cells)}
+            for labels in self.snapshots.labels:
+                if len(row_of) == len(labels) and row_of.keys() == set(labels):
+                    return np.array([row_of[label] for label in labels])
+        return np.arange(len(table))

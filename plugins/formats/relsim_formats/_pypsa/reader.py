@@ -1,58 +1,60 @@
-"""PyPSA networks: in memory, as a folder of CSV files, or as netCDF."""
+"""PyPSA networks: in memory, as a folder of CSV files, as a workbook, or as netCDF."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 
-from relsim_formats._cells.files import Sheet, sheets_of
+from relsim_formats._cells.files import WORKBOOKS, Sheet, sheets_of
 from relsim_formats._cells.grid import among
 from relsim_formats._cells.table import Table, table_of
 from relsim_formats._draft.draft import Draft
+from relsim_formats._draft.profiles import LOAD, add_loads
 from relsim_formats._draft.reader import Reader
-from relsim_formats._pypsa.components import add_components
+from relsim_formats._pypsa.branches import add_branches
+from relsim_formats._pypsa.buses import add_buses, add_loads_and_shunts
+from relsim_formats._pypsa.generators import add_generators
+from relsim_formats._pypsa.links import add_links
 from relsim_formats._pypsa.network import Network, Tables
+from relsim_formats._pypsa.schema import COMPONENTS, SHEET_NAMES
+from relsim_formats._pypsa.sectors import add_sectors
+from relsim_formats._pypsa.stores import add_stores
+from relsim_formats._pypsa.unread import warn_of_the_rest
 from relsim_framework import InputError, System, located
-
-_LISTS = (
-    *("buses", "generators", "loads", "lines", "transformers", "links", "storage_units", "stores"),
-    *("shunt_impedances", "line_types", "transformer_types", "global_constraints", "processes"),
-)
 
 
 @frozen(kw_only=True)
 class Pypsa(Reader):
-    """A PyPSA network, as saved by `export_to_netcdf` or `export_to_csv_folder`."""
+    """A PyPSA network, exported as netCDF, a folder of CSV files, or a workbook."""
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        """Take netCDF and HDF5 files, and folders with PyPSA's own tables."""
-        if not path.is_dir():
+        """Take netCDF and HDF5 files, and folders and workbooks with PyPSA's own tables."""
+        if not _has_sheets(path):
             return path.suffix.lower() in (".nc", ".h5")
         names = {sheet.key for sheet in sheets_of(path)}
         return "buses" in names and bool(names & {"network", "snapshots"})
 
     def draft(self, path: Path) -> Draft:
         """Read the network's tables."""
-        if path.is_dir():
-            sheets = {Path(sheet.name).stem.lower(): sheet for sheet in sheets_of(path)}
-            return _draft(
-                {name: partial(_table, sheet) for name, sheet in sheets.items()}, path.name
-            )
+        if _has_sheets(path):
+            name = path.name if path.is_dir() else path.stem
+            return _draft(_tables_of(path), name, has_series=bool(self.series))
         if path.suffix.lower() == ".h5":
             raise InputError(f"{path}: PyPSA's HDF5 files hold pickles. Use export_to_netcdf.")
         from relsim_formats._pypsa.netcdf import tables_in
 
         with located(path):
-            return _draft(tables_in(path), path.stem)
+            return _draft(tables_in(path), path.stem, has_series=bool(self.series))
 
 
 def from_pypsa(network: Any, **options: Any) -> System:
     """Return the system of a PyPSA network. `options` are the reader's, such as `outages`."""
     frames = {"snapshots": network.snapshot_weightings}
-    for name in _LISTS:
+    for name in COMPONENTS:
         frames[name] = getattr(network, name, ())
         for attribute, frame in getattr(network, f"{name}_t", {}).items():
             frames[f"{name}-{attribute}"] = frame
@@ -61,14 +63,43 @@ def from_pypsa(network: Any, **options: Any) -> System:
         for name, frame in frames.items()
         if not getattr(frame, "empty", True)
     }
-    return Pypsa(**options).completed(_draft(tables, network.name), "the PyPSA network")
+    for name in COMPONENTS.keys() & getattr(network, "c", {}).keys():
+        for attribute, frame in getattr(network.c[name], "piecewise", {}).items():
+            if not frame.empty:
+                tables[f"{name}-{attribute}-pw"] = partial(_table_of_frame, name, frame)
+    reader = Pypsa(**options)
+    draft = _draft(tables, network.name, has_series=bool(reader.series))
+    return reader.completed(draft, "the PyPSA network")
 
 
-def _draft(tables: Tables, name: str) -> Draft:
-    network = Network(tables, Draft(name=name))
-    add_components(network)
-    network.note_unread()
-    return network.draft
+def _draft(tables: Tables, name: str, *, has_series: bool) -> Draft:
+    net = Network(tables, draft := Draft(name=name))
+    with np.errstate(all="ignore"):  # what is not finite is refused where it is added
+        add_buses(net)
+        add_loads_and_shunts(net)
+        add_generators(net)
+        add_branches(net)
+        conversions = add_links(net)
+        add_stores(net)
+        add_sectors(net, conversions)
+        add_loads(draft, net.loads_mw)
+        warn_of_the_rest(net)
+    if not (draft.series or has_series) and len(net.snapshots.hours) > 1:
+        draft.series[LOAD] = np.ones((1, len(net.snapshots.hours)))  # series set the horizon
+    return draft
+
+
+def _has_sheets(path: Path) -> bool:
+    return path.is_dir() or (path.suffix.lower() in WORKBOOKS and path.is_file())
+
+
+def _tables_of(path: Path) -> Tables:
+    sheets: dict[str, Sheet] = {}
+    for sheet in sheets_of(path):
+        name = (Path(sheet.name).stem if path.is_dir() else sheet.name).strip().lower()
+        if (first := sheets.setdefault(SHEET_NAMES.get(name, name), sheet)) is not sheet:
+            raise InputError(f"{path}: {first.name} and {sheet.name} clash. Remove one.")
+    return {name: partial(_table, sheet) for name, sheet in sheets.items()}
 
 
 def _table(sheet: Sheet) -> Table:
