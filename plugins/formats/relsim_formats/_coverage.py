@@ -68,7 +68,7 @@ def warn_unread(draft: Draft, name: str, unread: Unread, elements: Iterable[Elem
 
 
 def _is_filled(table: Table, row: Row, column: int) -> bool:
-    return table.cells[row.index][column] != ""
+    return bool(table.cells[row.index][column] != "")
 
 
 def _is_harmless(row: Row, name: str, unread: Unread) -> bool:

@@ -64,7 +64,7 @@ def test_quirks_are_read_rightly(tmp_path):
     assert [(b.id, b.type, b.area, b.p_peak_mw, b.base_kv) for b in system.buses] == [
         ("7", "slack", "1", 0, None),
         ("9001", "PV", "2", -15, 132),
-        ("40", "PQ", "2", 84, 132),
+        ("40", "PQ", "2", 94, 132),
     ]
     assert list(parts) == ["G1", "G3", "L1", "L3", "DC1"]
     assert (parts["G1"].q_max_mvar, parts["G1"].v_set_pu) == (None, 1.04)
@@ -101,11 +101,16 @@ def test_units_converted_in_code_are_applied():
         ("mpc.bus(end-1, 3:4) = [-2^2 + 10 -1];", 6),
         ("mpc.bus(:, 3) = mpc.bus(:, 3) ./ mpc.bus(:, 7) * 10^-1", 4),
         ("return\nmpc.bus(3, 3) = 1;", 80),
+        ("on = 0;\nif on\n for k = find(x)\n mpc.bus(k, 3) = f(k);\n end\nend", 80),
+        ("on = false; if ~on, mpc.bus(3, 3) = 5; end", 5),
+        ("n = 2; if n<2 || n~=2, f; elseif (n>=2) && 1, mpc.bus(3, 3) = 7; else, g; end", 7),
+        ("if 0\n if 1\n f;\n else\n g;\n end\nelse mpc.bus(end-1, 3) = 9;\nend", 9),
+        ("if nargin < 1\n return\nend\nmpc.bus(3, 3) = 1;", 80),
         ("mpc.gencost(:, 5) = anything(1);\nend", 80),
     ],
 )
 def test_arithmetic(tmp_path, code, load_mw):
-    assert read(case_with(tmp_path, code)).buses[2].p_peak_mw == pytest.approx(load_mw + 4)
+    assert read(case_with(tmp_path, code)).buses[2].p_peak_mw == pytest.approx(load_mw + 14)
 
 
 @pytest.mark.parametrize(
@@ -123,6 +128,11 @@ def test_arithmetic(tmp_path, code, load_mw):
         "mpc.bus(:, 3) /= 1000;",
         "mpc.bus = mpc.bus(1:1e12, :);",
         "system('echo');",
+        "if 0",
+        "if 1, for i = 1:3, end, end",
+        "if mpc.bus(:, 3), end",
+        "mask = mpc.bus(:, 3) > -99;",
+        "if 0, " * 40,
         "x = " + "(" * 100 + "1" + ")" * 100,
         "x = [1 2",
         pytest.param("x" + " " * 10**6 + "y", id="a million spaces"),

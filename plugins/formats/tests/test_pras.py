@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from plugins.formats.tests.helpers import warned
 from relsim_framework import InputError, load_study, run
 from tests.pras_files import FIRM, RESPONSIVE, SMALL, item, line, regions, store, way, write
 from tests.support import assert_agrees
@@ -32,7 +33,7 @@ def test_the_public_files(shared, name, counts):
     system = load_study(path).system
     kinds = system.buses, system.generators, system.storages, system.links
     assert (*map(len, kinds), system.hours) == pytest.approx(counts)
-    assert not system.notes
+    assert not system.notes + system.warnings
     with h5py.File(path) as file:
         assert system.total_load_mw == pytest.approx(file["regions/load"][()].sum(axis=1))
 
@@ -90,9 +91,44 @@ def test_the_specification_s_spelling_of_demand_response(tmp_path):
         del group["borrowefficiency"], group["paybackefficiency"]
         group["cost"] = [1]
     assert eens(path, 100) == before
-    assert load_study(path).system.notes == (
-        "These parts of the file are not read: demandresponses/cost.",
+    assert warned(load_study(path).system, "not read: demandresponses/cost.")
+
+
+@pytest.mark.parametrize(("repair", "mwh"), [(0, 12 + 15 + 18), ([0, 0, 1], 12 + 15)])
+def test_with_both_probabilities_zero_a_unit_starts_out_as_in_pras(tmp_path, repair, mwh):
+    stuck = item("H", "A", {"failureprobability": 0, "repairprobability": repair}, capacity=25)
+    units = [*firm("A", 50), stuck]
+    path = write(tmp_path / "a.pras", regions=regions(A=[62, 65, 68]), generators=units)
+    assert eens(path).value == pytest.approx(mwh)
+    assert warned(load_study(path).system, "PRAS", "H (25 MW)", "overstated")
+
+
+@pytest.mark.parametrize(
+    ("borrow", "payback", "mwh"), [(1, 1, 16 - 3), (0.25, 1, 4 - 3), (1, 0.5, 16 - 6)]
+)
+def test_demand_response_owes_what_pras_books(tmp_path, borrow, payback, mwh):
+    """It owes what it borrows times one efficiency, less what it pays back over the other."""
+    sizes = {"borrowcapacity": 20, "paybackcapacity": 20, "energycapacity": 100}
+    terms = {"allowablepaybackperiod": 9, "borrowedenergyinterest": 0.0}
+    terms |= {"borrowefficiency": borrow, "paybackefficiency": payback}
+    path = write(
+        tmp_path / "a.pras",
+        regions=regions(A=[66, 47, 50]),
+        generators=firm("A", 50),
+        demandresponses=[item("D", "A", FIRM, **sizes | terms)],
     )
+    assert eens(path).value == pytest.approx(mwh)
+
+
+def test_a_store_with_no_efficiency_is_idle(tmp_path):
+    battery = store("A", 9, 9, FIRM, dischargeefficiency=[1, 0, 1])
+    path = write(
+        tmp_path / "a.pras",
+        regions=regions(A=[1, 14, 12]),
+        generators=firm("A", 10),
+        storages=[battery],
+    )
+    assert eens(path).value == pytest.approx(4)
 
 
 def test_another_evaluator_and_conversion(tmp_path, relsim):

@@ -65,8 +65,10 @@ def test_what_is_left_out_is_listed():
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("snapshots", "04:00:00,2,2,2", "04:00:00,2,2,9", "unequal weight"),
-        ("snapshots", "04:00:00", "05:00:00", "even steps"),
+        ("snapshots", "04:00:00,2,2,2", "04:00:00,2,2,-9", "at least 0"),
+        ("snapshots", "04:00:00", "02:00:00", "a time or name of its own"),
+        ("snapshots", "2031-03-01 04", "2031-13-01 04", "row 4, column snapshot: write this time"),
+        ("generators", "control", "scenario", "scenarios are not read"),
         ("snapshots", "objective", "period", "investment periods"),
         ("loads-p_set", "2,60.0\n", "", "2 rows, but there are 3 snapshots"),
         ("loads-p_set", "homes", "houses", "column houses: no component"),

@@ -201,7 +201,7 @@ def _add_star(net: Net, row: Row, name: str, buses: list[str], base_mva: float) 
             continue
         z, tap = (pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2, _tap(row, side)
         outer: complex = row.number(f"vn_{side}_kv") / net.kv(bus)
-        inner: complex = row.number("vn_hv_kv") / net.kv(name)
+        inner: complex = row.number("vn_hv_kv") / net.kv(buses[0])
         if row.flag("tap_at_star_point", default=False):
             inner /= tap
         else:

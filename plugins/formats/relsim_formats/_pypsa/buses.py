@@ -45,14 +45,14 @@ def add_buses(net: Network) -> None:
             if name not in electric:
                 net.draft.note("Buses of these carriers are left out", row.text("carrier", "AC"))
                 continue
-            bus = Bus(
+            node = Bus(
                 id=name,
                 base_kv=row.number("v_nom", 1.0),
                 area=row.text("country", "1"),
                 v_min_pu=row.optional("v_mag_pu_min") or 0.9,
                 v_max_pu=row.optional("v_mag_pu_max") or 1.1,
             )
-            net.draft.add(bus)
+            net.draft.add(node)
 
 
 def add_loads_and_shunts(net: Network) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import key, spelt_as_in, text_of
 from relsim_formats._draft.draft import Draft
-from relsim_formats._draft.outages import add_with_outage
+from relsim_formats._draft.outages import ALIASES, FAILING, add_with_outage
 from relsim_formats._draft.profiles import profile_of
 from relsim_formats._pypsa.snapshots import snapshots_of
 from relsim_framework import Component, Floats, InputError, Ints, suggest
@@ -64,6 +64,15 @@ class Network:
         add_with_outage(self.draft, component, asset.row)
         self.modelled_mw[asset.kind].append((asset, mw))
 
+    def add_as_part(self, asset: Asset, mw: float, why: str) -> None:
+        """Note an asset that is no component of its own, and so cannot fail."""
+        self.draft.leave_out(asset.id, *asset.ports.values(), why=why)
+        self.modelled_mw[asset.kind].append((asset, mw))
+        asset.row.table.alias(ALIASES)
+        if any(map(asset.row.has, FAILING)):
+            remark = "These are read as part of another component, without their outage data"
+            self.draft.warn(remark, asset.id, mw=mw, risk="low")
+
     def add_load(self, bus: str, mw: Floats) -> None:
         """Add to a bus's load."""
         if len(mw) == 1:
@@ -110,7 +119,7 @@ class Network:
     def profiled(
         self, asset: Asset, attribute: str, values: Floats, size: float = 1.0
     ) -> tuple[float, str | None]:
-        """Return the greatest of `size` times `values`, or 0, and its profile if it has a series."""
+        """Return the greatest of `size` times `values`, or 0, and any profile."""
         if len(values) == 1:
             return max(size * float(values[0]), 0), None
         name = f"{asset.kind} {asset.row.text('name')} {attribute}"

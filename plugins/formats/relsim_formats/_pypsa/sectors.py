@@ -4,21 +4,18 @@ A link from a fuel is a generator, a store behind its links is a store, and a de
 link can meet is load. What fits none of these is approximated, with a warning.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from relsim_formats._draft import outages
 from relsim_formats._draft.notes import Risk
-from relsim_formats._pypsa.generators import add_energy_limit, add_injection, limits_pu
+from relsim_formats._pypsa.fuels import AMPLE, demand_mw, stock_of, supply_of
+from relsim_formats._pypsa.generators import add_energy_limit, add_injection
 from relsim_formats._pypsa.links import Conversion
 from relsim_formats._pypsa.network import SIZES, Asset, Network
 from relsim_formats._pypsa.stores import Reservoir, add_reservoir, reservoir_of
 from relsim_framework import Floats
-
-_AMPLE = 1e12
 
 
 def add_sectors(net: Network, conversions: list[Conversion]) -> None:
@@ -55,7 +52,8 @@ def add_sectors(net: Network, conversions: list[Conversion]) -> None:
 
 def _reached(starts: Iterable["_Hub"], neighbours: Callable[["_Hub"], list["_Hub"]]) -> set["_Hub"]:
     """Return the hubs that are one or more steps from any of `starts`."""
-    reached, queue = set(), list(starts)
+    reached: set[_Hub] = set()
+    queue = list(starts)
     while queue:
         new = set(neighbours(queue.pop())) - reached
         reached |= new
@@ -78,11 +76,11 @@ class _Hub:
         self.downstream: list[_Hub] = []
 
     def is_source(self) -> bool:
-        return bool(self.assets["generators"] or self._stock_mwh())
+        return bool(self.assets["generators"] or stock_of(self._net, self.assets["stores"]))
 
     def add(self, *, is_fed: bool, feeds: bool) -> None:
-        """`is_fed` if fuel can come from other such buses, and `feeds` if it can go to load there."""
-        net, demand = self._net, _total(map(self._demand_mw, self.assets["loads"]))
+        """`is_fed` if other hubs can send fuel here, and `feeds` if this one can meet their load."""
+        net, demand = self._net, _total(demand_mw(self._net, a) for a in self.assets["loads"])
         if self.plants:
             with self.plants[0].asset.row:
                 self._add_plants(demand, is_fed=is_fed)
@@ -96,9 +94,9 @@ class _Hub:
                 net.draft.warn(remark, each.asset.id, mw=mw, risk="low")
 
     def _add_plants(self, demand: Floats, *, is_fed: bool) -> None:
-        supplies = [self._supply(asset) for asset in self.assets["generators"]]
+        supplies = [supply_of(self._net, asset) for asset in self.assets["generators"]]
         supply_mw = _total(mw for mw, _ in supplies) - demand
-        stock_mwh = self._stock_mwh()
+        stock_mwh = stock_of(self._net, self.assets["stores"])
         supply_mwh = sum(mwh for _, mwh in supplies) - self._net.energy_mwh(demand) + stock_mwh
         need = _total(c.limit_mw * c.inputs[self._name] for c in (*self.plants, *self.exports))
         lacking_mwh = self._net.energy_mwh(np.maximum(need - supply_mw, 0))
@@ -124,7 +122,7 @@ class _Hub:
                 self._warn("The e_sum_max of what fills these links' stores is left out", "low")
             self._add_store(ends.pop(), supply_mw)
         else:
-            self._share_out(supply_mw + _AMPLE * bool(stock_mwh), supply_mwh)
+            self._share_out(supply_mw + AMPLE * bool(stock_mwh), supply_mwh)
 
     def _share_out(self, supply_mw: Floats, supply_mwh: float) -> None:
         """Give a short supply to the most efficient plants first."""
@@ -137,7 +135,7 @@ class _Hub:
             supply_mw = supply_mw - draws[-1][1]
         total_mwh = sum(self._net.energy_mwh(mw) for _, mw in draws)
         for each, mw in draws:
-            self._add_generator(each, mw / np.maximum(each.inputs[self._name], 1 / _AMPLE))
+            self._add_generator(each, mw / np.maximum(each.inputs[self._name], 1 / AMPLE))
             if total_mwh > max(supply_mwh, 0) * (1 + 1e-9):
                 output_mwh = self._net.energy_mwh(mw * self._efficiency(each))
                 add_energy_limit(self._net, each.asset.id, output_mwh * supply_mwh / total_mwh)
@@ -155,7 +153,7 @@ class _Hub:
         stored_mw = [c.limit_mw * c.outputs[self._name] for c in self.chargers]
         discharge_mw = [c.limit_mw * self._grid(c.outputs)[1] for c in self.plants]
         drawn_mw = [c.limit_mw * c.inputs[self._name] for c in self.plants]
-        if max(map(len, (stores, self.chargers, self.plants))) > 1:
+        if max(len(stores), len(self.chargers), len(self.plants)) > 1:
             self._warn("Stores and links in parallel are taken together, as one", "either")
         if any(net.schedule(a, "p_set") is not None or a.row.has("p_set") for a in assets):
             self._warn("The p_set of the stores behind these links is left out", "low")
@@ -173,48 +171,17 @@ class _Hub:
         links = {each.asset.id: each.asset for each in (*self.plants, *self.chargers)}.values()
         for part in (*links, *assets[1:]):
             why = "Part of a store, whose name and outage data stand for the whole"
-            net.draft.leave_out(part.id, *part.ports.values(), why=why)
-            net.modelled_mw[part.kind].append((part, float(store.discharge_mw.max())))
-            part.row.table.alias(outages.ALIASES)
-            if any(map(part.row.has, outages.FAILING)):
-                self._warn("Only a store's own outage data is read, and not its links'", "low")
+            net.add_as_part(part, float(store.discharge_mw.max()), why)
 
-    def _add_demand(self, link: Conversion, demand_mw: Floats) -> None:
+    def _add_demand(self, link: Conversion, demand: Floats) -> None:
         bus, rate = self._grid(link.inputs)
-        dispatch_mw = demand_mw / np.maximum(link.outputs[self._name], 1 / _AMPLE)
+        dispatch_mw = demand / np.maximum(link.outputs[self._name], 1 / AMPLE)
         if (short_mw := ((dispatch_mw - link.limit_mw) * rate).max()) > 1e-9:
             remark = "Demand for other carriers beyond what these links can carry is left out"
             self._net.draft.warn(remark, link.asset.id, mw=short_mw, risk="low")
         self._net.add_load(bus, mw := np.clip(dispatch_mw, 0, link.limit_mw) * rate)
         why = "Read as load, since they alone meet a demand for another carrier"
-        self._net.draft.leave_out(link.asset.id, *link.asset.ports.values(), why=why)
-        self._net.modelled_mw[link.asset.kind].append((link.asset, float(mw.max())))
-
-    def _demand_mw(self, load: Asset) -> Floats:
-        return -load.row.number("sign", -1.0) * self._net.values(load, "p_set", 0.0)
-
-    def _supply(self, asset: Asset) -> tuple[Floats, float]:
-        """Return a generator's MW and MWh. Fuel that is extendable can be bought at need."""
-        with (row := asset.row):
-            size, sign = _most(asset), row.number("sign", 1.0)
-            lower, upper = limits_pu(self._net, asset, size, 0.0)
-            mw = size * sign * (upper if sign > 0 else lower)
-            limit_mwh = sign * row.number("e_sum_max", math.inf) if sign > 0 else math.inf
-            self._net.modelled_mw[asset.kind].append((asset, float(mw.max())))
-            self._net.draft.leave_out(asset.id, asset.bus, why="Fuel supplies, which never fail")
-            return mw, min(self._net.energy_mwh(mw), limit_mwh)
-
-    def _stock_mwh(self) -> float:
-        """Return the fuel in store that need not be put back."""
-        stock = 0.0
-        for asset in self.assets["stores"]:
-            if not asset.row.flag("e_cyclic", default=False):
-                floor = _most(asset) if asset.row.number("e_min_pu", 0.0) < 0 else None
-                floor = asset.row.number("e_nom", 0.0) if floor is None else floor
-                level = floor * float(self._net.values(asset, "e_min_pu", 0.0).max())
-                kept = (1 - self._net.values(asset, "standing_loss", 0.0).max()) > 1 - 1e-12
-                stock += max(asset.row.number("e_initial", 0.0) - level, 0) * kept
-        return stock
+        self._net.add_as_part(link.asset, float(mw.max()), why)
 
     def _efficiency(self, plant: Conversion) -> Floats:
         return _ratio(self._grid(plant.outputs)[1], plant.inputs[self._name])
@@ -229,13 +196,6 @@ class _Hub:
         for each in self.plants:
             mw = (each.limit_mw * self._grid(each.outputs)[1]).max()
             self._net.draft.warn(remark, each.asset.id, mw=mw, risk=risk)
-
-
-def _most(asset: Asset) -> float:
-    column = SIZES[asset.kind]
-    if asset.row.flag(f"{column}_extendable", default=False):
-        return min(asset.row.number(f"{column}_max", _AMPLE), _AMPLE)
-    return min(asset.row.number(column, 0.0), _AMPLE)
 
 
 def _total(values: Iterable[Floats]) -> Floats:

@@ -154,7 +154,7 @@ def _without_zero_efficiency(store: Reservoir) -> Reservoir:
 
 
 def _in_real_hours(net: Network, asset: Asset, store: Reservoir) -> Reservoir:
-    """Let a store last as many snapshots as it does in PyPSA, where it has weightings of its own."""
+    """Let a store last as many snapshots as in PyPSA, where it has weightings of its own."""
     hours, own = net.snapshots.hours, net.snapshots.store_hours
     if np.allclose(hours, own):
         return store
