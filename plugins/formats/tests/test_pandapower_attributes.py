@@ -47,13 +47,22 @@ CASES = {
     "a gen that is not controllable": (11, {"gen": [UNIT | {"controllable": False}]}),
     "an sgen": (13, {"sgen": [UNIT | {"scaling": 0.5}]}),
     "a controllable sgen": (6, {"sgen": [UNIT | {"controllable": True}]}),
-    "an unbalanced sgen": (9, {"asymmetric_sgen": [{"bus": 1, "p_a_mw": 1, "p_b_mw": 2, "p_c_mw": 3}]}),
-    "a controllable load": (8, {"load": [{"bus": 1, "p_mw": 0, "max_p_mw": 38, "controllable": True}]}),
+    "an unbalanced sgen": (
+        9,
+        {"asymmetric_sgen": [{"bus": 1, "p_a_mw": 1, "p_b_mw": 2, "p_c_mw": 3}]},
+    ),
+    "a controllable load": (
+        8,
+        {"load": [{"bus": 1, "p_mw": 0, "max_p_mw": 38, "controllable": True}]},
+    ),
     "a ward": (20, {"ward": [{"bus": 1, "ps_mw": 2, "qs_mvar": 0, "pz_mw": 3, "qz_mvar": 0}]}),
     "a shunt": (19, {"shunt": [{"bus": 1, "p_mw": 2, "q_mvar": 0, "step": 2}]}),
     "an impedance": (
         28,
-        {"line": [], "impedance": [{"from_bus": 0, "to_bus": 1, "rft_pu": 0, "xft_pu": 0.1, "sn_mva": 17}]},
+        {
+            "line": [],
+            "impedance": [{"from_bus": 0, "to_bus": 1, "rft_pu": 0, "xft_pu": 0.1, "sn_mva": 17}],
+        },
     ),
     "a switch with an impedance": (
         45 - 30 * 1.25,
@@ -64,7 +73,10 @@ CASES = {
     ),
     "a DC line with losses": (15 - 8, {"dcline": [DC_LINE | {"loss_mw": 2, "loss_percent": 25}]}),
     "a DC line that runs the other way": (15, {"dcline": [DC_LINE | {"p_mw": -1}]}),
-    "a DC line that can reverse": (10, {"dcline": [DC_LINE | {"from_bus": 1, "to_bus": 0, "min_p_mw": -5}]}),
+    "a DC line that can reverse": (
+        10,
+        {"dcline": [DC_LINE | {"from_bus": 1, "to_bus": 0, "min_p_mw": -5}]},
+    ),
     "a charged store": (
         15 - 4,
         {"storage": [{"bus": 1, "sn_mva": 9, "min_e_mwh": 1, "max_e_mwh": 10, "soc_percent": 50}]},
@@ -83,7 +95,7 @@ CASES = {
         15,
         {"costs": {"_class": "DataFrame", "_object": json.dumps({"a": {"('x', 1)": 2}})}},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -102,11 +114,14 @@ def test_the_energy_not_served(tmp_path, name):
         ({"load_dc": [{"p_dc_mw": 7}]}, ("DC grids", "load_dc_0 (7 MW)", "understated")),
         ({"tcsc": [{"in_service": True}]}, ("tcsc_0", "overstated")),
         ({"controller": [{"object": {"_class": "ConstControl"}}]}, ("controller_0",)),
-        ({"switch": [{"bus": 0, "element": 0, "et": "l", "in_ka": KA_PER_MVA}]}, ("in_ka", "(1 MW)")),
+        (
+            {"switch": [{"bus": 0, "element": 0, "et": "l", "in_ka": KA_PER_MVA}]},
+            ("in_ka", "(1 MW)"),
+        ),
         ({"wind_farms": [{"bus": 1}]}, ("not known", "wind_farms")),
         ({"profiles": {"load": {}}}, ("not known", "profiles")),
     ],
-)  # fmt: skip
+)
 def test_what_is_not_modelled_is_a_warning(tmp_path, changes, words):
     assert warned(read(saved(tmp_path, tables(**changes))), *words)
 

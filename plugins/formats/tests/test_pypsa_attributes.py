@@ -109,15 +109,24 @@ CASES = {
     ),
     "no standing loss on the initial charge": (
         50 - 20 - 10,
-        {"load": (70, 80), "storage_units": BATTERY("state_of_charge_initial,standing_loss", "40,0.5")},
+        {
+            "load": (70, 80),
+            "storage_units": BATTERY("state_of_charge_initial,standing_loss", "40,0.5"),
+        },
     ),
     "a standing loss that varies": (
         50 - 15,
-        {"storage_units": BATTERY("type", ""), "storage_units__standing_loss": series("cell", 0, 0.25, 0)},
+        {
+            "storage_units": BATTERY("type", ""),
+            "storage_units__standing_loss": series("cell", 0, 0.25, 0),
+        },
     ),
     "an efficiency that varies": (
         50 - 8,
-        {"storage_units": BATTERY("type", ""), "storage_units__efficiency_store": series("cell", 0.4, 0, 1)},
+        {
+            "storage_units": BATTERY("type", ""),
+            "storage_units__efficiency_store": series("cell", 0.4, 0, 1),
+        },
     ),
     "inflow with lossy pumping": (
         50 - (20 * 0.5 + 3 * 4) * 0.8,
@@ -138,7 +147,11 @@ CASES = {
     **{
         f"a store behind two links, on {carrier}": (
             50 - 10 * 0.8 * 0.5,
-            {"buses": HUB(carrier), "stores": "name,bus,e_nom\ns,B,99", "links": CHARGER_AND_DISCHARGER},
+            {
+                "buses": HUB(carrier),
+                "stores": "name,bus,e_nom\ns,B,99",
+                "links": CHARGER_AND_DISCHARGER,
+            },
         )
         for carrier in ("H2", "AC")
     },
@@ -189,7 +202,11 @@ CASES = {
     ),
     "a heat pump": (
         50 + 2 * 4,
-        {"buses": HUB("heat"), "loads": "name,bus,p_set\ncity,A,\nheat,B,12", "links": PORTS + "hp,A,B,9,3"},
+        {
+            "buses": HUB("heat"),
+            "loads": "name,bus,p_set\ncity,A,\nheat,B,12",
+            "links": PORTS + "hp,A,B,9,3",
+        },
     ),
     "weightings that are not the times": (
         4 * 50,
@@ -202,7 +219,9 @@ CASES = {
     "weightings of a store's own": (
         10 * (50 - 8),
         {
-            "snapshots": snapshots(*(f"06-01 0{h}:00,10,1" for h in range(3)), columns="generators,stores"),
+            "snapshots": snapshots(
+                *(f"06-01 0{h}:00,10,1" for h in range(3)), columns="generators,stores"
+            ),
             "stores": "name,bus,e_nom\ns,A,8",
         },
     ),
@@ -211,7 +230,7 @@ CASES = {
         2 * 20 + 30,
         {"snapshots": ",generators\n0,1\n1,2\n2,1", "loads__p_set": ",city\n2,80\n0,30\n1,70"},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -225,9 +244,15 @@ def test_the_energy_not_served(tmp_path, name):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"generators": units("ramp_limit_up", "g,A,7,0.1")}, ("ramp_limit_up", "g (7 MW)", "under")),
         (
-            {"generators": units("", "g,A,7"), "generators__ramp_limit_down": series("g", "", 0.2, "")},
+            {"generators": units("ramp_limit_up", "g,A,7,0.1")},
+            ("ramp_limit_up", "g (7 MW)", "under"),
+        ),
+        (
+            {
+                "generators": units("", "g,A,7"),
+                "generators__ramp_limit_down": series("g", "", 0.2, ""),
+            },
             ("ramp_limit_down", "g (7 MW)"),
         ),
         ({"generators": units("maintainable", "g,A,7,True")}, ("Maintenance", "g (7 MW)")),
@@ -268,7 +293,7 @@ def test_the_energy_not_served(tmp_path, name):
         ),
         ({"snapshots": snapshots("06-01 00:00,1", "06-01 03:00,1", "06-01 06:00,1")}, ("times",)),
     ],
-)  # fmt: skip
+)
 def test_what_is_not_modelled_is_a_warning(tmp_path, tables, words):
     assert warned(read(network(tmp_path, **tables)), *words)
 

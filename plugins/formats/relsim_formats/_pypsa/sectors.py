@@ -79,7 +79,7 @@ class _Hub:
         return bool(self.assets["generators"] or stock_of(self._net, self.assets["stores"]))
 
     def add(self, *, is_fed: bool, feeds: bool) -> None:
-        """`is_fed` if other hubs can send fuel here, and `feeds` if this one can meet their load."""
+        """`is_fed` if other hubs can send fuel here, and `feeds` if it can meet their load."""
         net, demand = self._net, _total(demand_mw(self._net, a) for a in self.assets["loads"])
         if self.plants:
             with self.plants[0].asset.row:
