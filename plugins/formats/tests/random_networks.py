@@ -47,7 +47,7 @@ def pypsa_grid(seed):
         if ends == "ca" and rng.random() < 0.2:
             given[rng.choice(["s_nom", "s_max_pu"])] = 0.0
         n.add("Line", ends, bus0=ends[0], bus1=ends[1], **given)
-    n.add("Line", "idle", bus0="a", bus1="c", x=1, s_nom=99, active=False)
+    n.add("Link", "idle", bus0="a", bus1="c", p_nom=99, active=False)
     taps = {"tap_ratio": size(0.9, 1.1), "tap_side": rng.integers(2), "s_max_pu": draw(0.5, 1)}
     if "phase_shift_min" in n.transformers:  # before that, PyPSA's optimisation ignored shifts
         taps["phase_shift"] = size(-0.5, 0.5) * bool(n.lines.s_nom["ca"] * n.lines.s_max_pu["ca"])
@@ -59,7 +59,16 @@ def pypsa_grid(seed):
         n.add("Link", ends, bus0=ends[0], bus1=ends[1], p_nom=size(20, 60), **lossy)
     n.add("Link", "ad", bus0="a", bus1="d", p_nom=15, p_min_pu=draw(-1, 0), p_max_pu=draw(0, 1))
     if hasattr(n, "processes"):
-        n.add("Process", "cy", bus0="c", bus1="y", p_nom=8, rate0=-2, rate1=size(1.5, 2))
+        n.add(
+            "Process",
+            "cy",
+            bus0="c",
+            bus1="y",
+            p_nom=8,
+            rate0=-2,
+            rate1=size(1.5, 2),
+            p_max_pu=draw(0, 1),
+        )
     for bus in "acx":
         n.add("Generator", bus, bus=bus, p_nom=size(40, 160), p_max_pu=draw(0.3, 1))
     n.add("Generator", "kW", bus="e", p_nom=size(5e3, 2e4), sign=1e-3)
@@ -230,5 +239,6 @@ def shed_by_pandapower(net):
         for _, unit in net[kind][~net[kind].controllable].iterrows():
             mw = unit.p_mw * (unit.scaling if kind == "sgen" else 1)
             pp.create_load(net, unit.bus, 0, controllable=True, min_p_mw=0, max_p_mw=mw)
+    net.dcline.loss_mw /= net.sn_mva  # its optimal power flow takes this as per unit
     pp.rundcopp(net, numba=False)
     return net.res_sgen.p_mw[shedding].sum()

@@ -108,20 +108,19 @@ def _line(net: Network, asset: Asset, standard: Row | None) -> dict[str, Any]:
 
 def _transformer(net: Network, asset: Asset, standard: Row | None) -> dict[str, Any]:
     row = asset.row
-    r, x, g, b = (row.number(name, 0.0) for name in "rxgb")
+    r, x, b = (row.number(name, 0.0) for name in "rxb")
     mva, tap = row.number("s_nom", 0.0) or net.nominal(asset), row.number("tap_ratio", 1.0)
     if standard:
         mva, parallel = standard.number("s_nom"), row.number("num_parallel", 1.0)
         z, r = standard.number("vsc") / 100, standard.number("vscr", 0.0) / 100
         y, g = standard.number("i0", 0.0) / 100, standard.number("pfe", 0.0) / 1000 / mva
         x, b = math.sqrt(max(z**2 - r**2, 0)), -math.sqrt(max(y**2 - g**2, 0))
-        r, x, g, b = r / parallel, x / parallel, g * parallel, b * parallel
+        r, x, b = r / parallel, x / parallel, b * parallel
         steps = row.number("tap_position", 0.0) - standard.number("tap_neutral", 0.0)
         tap = 1 + steps * standard.number("tap_step", 0.0) / 100
-    if row.text("model", "t") == "t":  # to the pi model, by the star-delta transform
-        factor = 1 + complex(r, x) * complex(g, b) / 4
-        series, shunt = complex(r, x) * factor, complex(g, b) / factor
-        r, x, b = series.real, series.imag, shunt.imag
+    if b and row.text("model", "t") == "t":
+        remark = "Under AC evaluators, transformers have the pi model in place of the T model"
+        net.draft.warn(remark, asset.id, mw=mva, risk="either")
     scale = _BASE_MVA / mva
     return {
         "r_pu": r * scale,

@@ -121,7 +121,7 @@ class Network:
     ) -> tuple[float, str | None]:
         """Return the greatest of `size` times `values`, or 0, and any profile."""
         if len(values) == 1:
-            return max(size * float(values[0]), 0), None
+            return max(0.0, size * float(values[0])), None
         name = f"{asset.kind} {asset.row.text('name')} {attribute}"
         peak, self.draft.series[name] = profile_of(np.maximum(np.sign(size) * values, 0)[None])
         return abs(size) * peak, name

@@ -1,6 +1,6 @@
 """PyPSA networks: in memory, as a folder of CSV files, as a workbook, or as netCDF."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from relsim_formats._pypsa.buses import add_buses, add_loads_and_shunts
 from relsim_formats._pypsa.generators import add_generators
 from relsim_formats._pypsa.links import add_links
 from relsim_formats._pypsa.network import Network, Tables
-from relsim_formats._pypsa.schema import COMPONENTS, SHEET_NAMES
+from relsim_formats._pypsa.schema import OF_NO_EFFECT, SHEET_NAMES
 from relsim_formats._pypsa.sectors import add_sectors
 from relsim_formats._pypsa.stores import add_stores
 from relsim_formats._pypsa.unread import warn_of_the_rest
@@ -54,19 +54,14 @@ class Pypsa(Reader):
 def from_pypsa(network: Any, **options: Any) -> System:
     """Return the system of a PyPSA network. `options` are the reader's, such as `outages`."""
     frames = {"snapshots": network.snapshot_weightings}
-    for name in COMPONENTS:
-        frames[name] = getattr(network, name, ())
-        for attribute, frame in getattr(network, f"{name}_t", {}).items():
-            frames[f"{name}-{attribute}"] = frame
+    for name, static, series in _components(network):
+        if name not in OF_NO_EFFECT:
+            frames |= {name: static} | {f"{name}-{key}": frame for key, frame in series.items()}
     tables: dict[str, Callable[[], Table]] = {
         name: partial(_table_of_frame, name, frame)
         for name, frame in frames.items()
         if not getattr(frame, "empty", True)
     }
-    for name in COMPONENTS.keys() & getattr(network, "c", {}).keys():
-        for attribute, frame in getattr(network.c[name], "piecewise", {}).items():
-            if not frame.empty:
-                tables[f"{name}-{attribute}-pw"] = partial(_table_of_frame, name, frame)
     reader = Pypsa(**options)
     draft = _draft(tables, network.name, has_series=bool(reader.series))
     return reader.completed(draft, "the PyPSA network")
@@ -87,6 +82,16 @@ def _draft(tables: Tables, name: str, *, has_series: bool) -> Draft:
     if not (draft.series or has_series) and len(net.snapshots.hours) > 1:
         draft.series[LOAD] = np.ones((1, len(net.snapshots.hours)))  # series set the horizon
     return draft
+
+
+def _components(network: Any) -> Iterator[tuple[str, Any, Mapping[str, Any]]]:
+    """Yield each kind's name, static values and series."""
+    if not hasattr(network, "c"):  # before PyPSA 0.33
+        yield from ((c.list_name, c.df, c.pnl) for c in network.iterate_components())
+        return
+    for each in network.c.values():
+        curves = {f"{key}-pw": frame for key, frame in getattr(each, "piecewise", {}).items()}
+        yield each.list_name, each.static, {**each.dynamic, **curves}
 
 
 def _has_sheets(path: Path) -> bool:
