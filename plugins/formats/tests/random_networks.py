@@ -114,8 +114,10 @@ def pypsa_store(seed):
         n.add("Generator", "s", bus="a", p_nom=30, **limits)
     else:
         bus, most = "a" if seed % 4 == 2 else "cells", draw(0.5, 1)
+        if np.ndim(most):  # the rule spills what no longer fits, so let it fall only in surplus
+            most[load > 55] = 1
         if bus == "cells":
-            n.add("Bus", bus, carrier=rng.choice(["AC", "battery"]))
+            n.add("Bus", bus, carrier=str(rng.choice(["AC", "battery"])))
             for ends in ("a", bus), (bus, "a"):
                 given = {
                     "p_nom": size(10, 30),
