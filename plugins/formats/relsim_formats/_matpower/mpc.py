@@ -214,10 +214,8 @@ def _branch(row: SimpleNamespace, draft: Draft) -> Branch:
             remark = "Limits on angle differences that are tighter than RATE_A are not enforced"
             draft.warn(remark, row.id, mw=mw, risk="low")
     long_term, short_term = _limit(row.rateb), _limit(row.ratec)
-    if (rating and not long_term) or ((rating or long_term) and not short_term):
-        draft.note("A RATE_B or RATE_C of 0 is no limit, in a study at that rating", row.id)
-        long_term = long_term or (rating and _NO_LIMIT_MVA)
-        short_term = short_term or _NO_LIMIT_MVA
+    short_term = short_term or ((rating or long_term) and _NO_LIMIT_MVA)
+    long_term = long_term or (rating and _NO_LIMIT_MVA)
     return Branch(
         id=row.id,
         from_bus=row.fbus,

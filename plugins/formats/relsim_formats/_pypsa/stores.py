@@ -78,7 +78,7 @@ def add_reservoir(net: Network, asset: Asset, bus: str, store: Reservoir) -> Non
         net.draft.warn("Inflows below 0 are left out", asset.id, mw=mw, risk="low")
     if np.ptp(store.energy_mwh):
         remark = "When e_max_pu falls, stores lose the excess, where PyPSA can use it in that step"
-        net.draft.warn(remark, asset.id, mw=min(mw, np.ptp(store.energy_mwh)), risk="high")
+        net.draft.warn(remark, asset.id, mw=min(mw, float(np.ptp(store.energy_mwh))), risk="high")
     store = _as_yield(net, asset, _in_real_hours(net, asset, _without_zero_efficiency(store)))
     values = {name: getattr(store, name) for name in Reservoir._fields[4:8]}
     values |= {"energy_mwh": store.energy_mwh, "carryover_per_h": 1 - store.standing_loss}
