@@ -55,6 +55,7 @@ from relsim_framework._results.result import Result
 from relsim_framework._results.tally import Largest, Sums, Tally
 from relsim_framework._simulation.batches import Progress
 from relsim_framework._simulation.run import Interrupted, run
+from relsim_framework._simulation.summary import answer_of
 from relsim_framework._study.loading import load_study, load_system
 from relsim_framework._study.problem import Problem
 from relsim_framework._study.study import Study
@@ -124,6 +125,7 @@ __all__ = [
     "System",
     "Tally",
     "Workers",
+    "answer_of",
     "check_time",
     "hookimpl",
     "listing",

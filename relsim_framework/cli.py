@@ -44,7 +44,7 @@ __all__ = [
 JsonFlag: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 WorkersOption: TypeAlias = Annotated[int | None, typer.Option(help="Processes to run on.")]
 StudyLoader: TypeAlias = Callable[..., Study]
-"""Loads the study on the command line. Keywords of `load_study` override or add to it."""
+"""Loads the study on the command line. Arguments of `load_study` override or add to it."""
 _NO_MEMORY = (
     "there is not enough memory for this study. Use fewer workers, a shorter horizon or fewer "
     "breakdowns (output.by), or a larger machine."
@@ -87,7 +87,7 @@ def _loader(
     def load(**choices: Any) -> Study:
         merged = dict(map(parse_setting, settings or ())) | choices.pop("settings", {})
         chosen: Any = given | {"seed": seed, "settings": merged} | choices
-        return load_study(source, **chosen)
+        return load_study(chosen.pop("source", source), **chosen)
 
     return load
 

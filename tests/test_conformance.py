@@ -48,18 +48,19 @@ def test_a_built_in_conforms(check):
 
 
 def failures(plugin):
-    found = {}
+    """Yield each check that fails, with its message. A broken plugin may also break a check."""
     for check in checks(plugin):
         try:
             check()
+        except AssertionError as error:
+            yield check.__name__, str(error)
         except Exception as error:
-            found[check.__name__] = f"{type(error).__name__}: {error}"
-    return found
+            yield check.__name__, type(error).__name__
 
 
 @pytest.mark.parametrize("template", [model, evaluator, sampler, strategy])
 def test_a_template_conforms(template):
-    assert failures(template.Example()) == {}
+    assert dict(failures(template.Example())) == {}
 
 
 class Altered:
@@ -90,7 +91,7 @@ def with_batch(batch):
 
 
 def biased(plan, problem, streams, size):
-    return problem.tally(problem.sampler.draw(streams, size), np.full(size, 1.08))
+    return problem.tally(problem.sampler.draw(streams, size), np.full(size, 1.02))
 
 
 def unseeded(plan, problem, streams, size):
@@ -98,7 +99,7 @@ def unseeded(plan, problem, streams, size):
 
 
 def repeated(plan, problem, streams, size):
-    return problem.tally(problem.sampler.draw(streams, size)[np.arange(size) // 10])
+    return problem.tally(problem.sampler.draw(streams, size)[np.arange(size) // 2])
 
 
 def with_draw(draw):
@@ -106,6 +107,65 @@ def with_draw(draw):
         return Altered(built, draw=lambda streams, count: draw(built, streams, count))
 
     return broken(sampler.Example, "build", redraw)
+
+
+def misreading(template, change):
+    """Return a template's plugin, which first changes the arguments that it builds from."""
+
+    def build(self, *arguments):
+        return template.build(self, *change(*arguments))
+
+    return frozen(kw_only=True)(
+        type("Broken", (template,), {"__doc__": "Broken.", "build": build})
+    )()
+
+
+def with_chains(change):
+    def changed(system, processes, horizon):
+        each = (change(p) if isinstance(p, Chain) else p for p in processes)
+        return system, list(filter(None, each)), horizon
+
+    return misreading(sampler.Example, changed)
+
+
+def with_horizon(change):
+    return misreading(sampler.Example, lambda system, chains, h: (system, chains, change(h)))
+
+
+def first_year(built, streams, count):
+    states = built.draw(streams, count)
+    return evolve(states, step=states.step % built.system.timeline.steps)
+
+
+def in_pairs(built, streams, count):
+    return built.draw(streams, count)[np.arange(count) // 2]
+
+
+def at_most_four_out(built, streams, count):
+    states = built.draw(streams, count)
+    states.values[(states.values == 0).sum(axis=1) > 4] = 1
+    return states
+
+
+def clipped(plan, problem, streams, size):
+    """Drop the samples that shed the most, as outliers."""
+    samples = problem.sampler.draw(streams, size)
+    return problem.tally(samples, 1.0 * (problem.costs(samples)["EENS"] < 40 * samples.hours))
+
+
+def first_year_paths(plan, problem, streams, size):
+    paths = problem.sampler.draw(streams, size)
+    return problem.tally(evolve(paths, year=0 * paths.year))
+
+
+def with_states(change):
+    def rejudge(built):
+        def grade(states):
+            return built.grade(change(states))
+
+        return Altered(built, grade=grade, evaluate=grade)
+
+    return broken(evaluator.Example, "build", rejudge)
 
 
 def one_stream(built, streams, count):
@@ -143,6 +203,29 @@ FAULTS = {
     "it is biased": with_batch(biased),
     "randomness outside its streams": with_batch(unseeded),
     "its samples are not independent": with_batch(repeated),
+    "EENS with a rare, large loss is": with_batch(clipped),
+    "EENS with three weather years is": with_batch(first_year_paths),
+    "with a derated state is": with_chains(lambda c: evolve(c, levels=np.floor(c.levels))),
+    "with a common-mode outage is": with_chains(lambda c: None if c.overlay else c),
+    "with a rare, large loss is": with_chains(lambda c: c if c.steady[1] > 1e-3 else None),
+    "share of time with G1 down is": with_chains(
+        lambda c: (
+            Chain(c.id, c.columns, c.levels, c.rates_per_h + 0.03 * np.triu(c.rates_per_h))
+            if c.rates_per_h.any()
+            else c
+        )
+    ),
+    "from a start in service is": with_horizon(lambda h: evolve(h, start="steady")),
+    "with an outage at the start is": with_horizon(lambda h: evolve(h, out=())),
+    "over a longer horizon is": with_horizon(lambda h: evolve(h, hours=min(h.hours, 48))),
+    "the mean value of a Normal": misreading(
+        sampler.Example, lambda s, every, h: (s, [p for p in every if isinstance(p, Chain)], h)
+    ),
+    "load with three weather years is": with_draw(first_year),
+    "five or more outages shed load is": with_draw(at_most_four_out),
+    "not independent in": with_draw(in_pairs),
+    "a derated unit": with_states(lambda s: evolve(s, values=np.floor(s.values))),
+    "a load's profile": with_states(lambda s: evolve(s, step=s.step % 2)),
     "components share a random stream": with_draw(one_stream),
     "with G1 and G2 down is": with_draw(same_numbers),
     "values have shape": with_draw(too_narrow),
@@ -160,8 +243,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("words", FAULTS)
 def test_a_broken_plugin_fails(words):
-    found = failures(FAULTS[words]).values()
-    assert any(each.startswith("AssertionError") and words in each for each in found), found
+    assert any(words in message for _, message in failures(FAULTS[words]))
 
 
 @frozen(kw_only=True)
@@ -187,4 +269,4 @@ class Foreseeing(EvaluatorPlugin):
 
 
 def test_a_stress_that_foresees_the_end_of_its_spell_fails():
-    assert "depends on when it ends" in failures(Foreseeing())["resumes_from_its_carry"]
+    assert "depends on when it ends" in dict(failures(Foreseeing()))["resumes_from_its_carry"]

@@ -46,6 +46,8 @@ def print_table(heads: list[str], rows: list[list[str]]) -> None:
 def print_result(result: Result) -> None:
     """Print the indices, the worst areas and buses, the cost, and any notes and warnings."""
     print(result.title)
+    if reason := result.diagnostics.get("reason"):
+        print(reason)
     heads, *rows = index_table(result)
     print_table([*heads, ""], [[*row, _MEANINGS.get(row[0], "")] for row in rows])
     _print_worst("Worst areas", result.breakdowns.get("area", {}))

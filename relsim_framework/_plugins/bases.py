@@ -97,6 +97,8 @@ class Answer:
     """Anything that JSON can hold."""
     warnings: tuple[str, ...] = ()
     converged: bool = True
+    options: Mapping[str, Any] = field(factory=dict)
+    """Options of the strategy that the result's study is to have, so that it repeats a choice."""
 
 
 class Plan(ABC):

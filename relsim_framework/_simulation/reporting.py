@@ -32,8 +32,10 @@ def result_of(problem: Problem, answer: Answer, state: Progress) -> Result:
     for recorder in study.recorders.values():
         outputs |= recorder.report(problem, tally)
         warnings += outputs.pop("warnings", ())
+    tables = study.to_dict()
+    tables["strategy"] |= answer.options
     return Result(
-        study=study.to_dict(),
+        study=tables,
         seed=study.seed,
         versions=dict(study.registry.versions),
         hours=problem.horizon.hours,

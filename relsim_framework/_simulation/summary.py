@@ -72,6 +72,7 @@ def answer_of(problem: Problem, plan: Plan, tally: Tally, *, hurried: bool = Fal
         diagnostics={**diagnostics, **review.diagnostics},
         warnings=(*warnings, *review.warnings),
         converged=done and review.converged,
+        options=review.options,
     )
 
 

@@ -105,7 +105,7 @@ class UnseenLosses:
         values = np.tile(np.asarray(self._mildest), (len(out), 1))
         for number in np.flatnonzero(out.any(axis=0)):
             outage = self._outages[number]
-            values[np.ix_(np.flatnonzero(out[:, number]), outage.columns)] *= outage.levels
+            values[np.flatnonzero(out[:, number])[:, None], outage.columns] *= outage.levels
         if not len(values):
             return np.zeros(0)
         outcome = self._problem.evaluate(States.of(values, step))

@@ -17,12 +17,13 @@ from relsim_framework._plugins.bases import (
 )
 from relsim_framework._random.processes import Horizon
 from relsim_framework._system.system import System
-from relsim_framework.testing import _evaluators, _models, _samplers, _strategies
-from relsim_framework.testing._bench import require, small_system, two_state_chains
+from relsim_framework.testing import _evaluators, _features, _models, _samplers, _strategies
+from relsim_framework.testing._assertions import require
+from relsim_framework.testing._scenarios import small_system, two_state_chains
 
 _BY_KIND: dict[type, Mapping[Any, Any]] = {
     ModelPlugin: _models.CHECKS,
-    EvaluatorPlugin: _evaluators.CHECKS,
+    EvaluatorPlugin: _evaluators.CHECKS | _features.CHECKS,
     SamplerPlugin: _samplers.CHECKS,
     StrategyPlugin: _strategies.CHECKS,
 }

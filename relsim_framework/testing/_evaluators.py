@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 from relsim_framework._common.errors import InputError
 from relsim_framework._plugins.bases import EvaluatorPlugin
 from relsim_framework._plugins.protocols import Following, Graded, Pooled, Solvable
-from relsim_framework._random.processes import Horizon
 from relsim_framework._results.outcomes import Losses
 from relsim_framework._system.samples import Spells
 from relsim_framework._system.system import System
 from relsim_framework.restarting import Carrying
-from relsim_framework.testing._bench import exact_indices, require, require_close, two_state_chains
+from relsim_framework.testing._assertions import require, require_close
 from relsim_framework.testing._examples import paths, states, systems
+from relsim_framework.testing._joint_chain import JointChain
+from relsim_framework.testing._scenarios import plain, variants
 
 _QUICK = settings(
     max_examples=15,
@@ -36,12 +37,16 @@ def _on_random_grids(body: Callable[[Any, System, Any], None]) -> Callable[[Any,
 
     @wraps(body)
     def check(plugin: EvaluatorPlugin, system: System) -> None:
-        own = plugin.build(system)
+        own = [(plugin.build(system), system)]
+        for weather in (each.system for each in variants(system) if each.system is not system):
+            with suppress(InputError):
+                own.append((plugin.build(weather), weather))
 
         @_QUICK
         @given(st.data())
         def holds(data: st.DataObject) -> None:
-            body(own, system, data.draw)
+            for evaluator, built_for in own:
+                body(evaluator, built_for, data.draw)
             with suppress(InputError):
                 grid = data.draw(systems())
                 body(plugin.build(grid), grid, data.draw)
@@ -73,8 +78,8 @@ def sheds_for_each_state_by_itself(evaluator: Any, system: System, draw: Any) ->
 def stress_exceeds_one_exactly_on_a_loss(evaluator: Any, system: System, draw: Any) -> None:
     """`grade` sheds what `evaluate` does, and its stress tells the losses."""
     batch = draw(states(system))
-    plain, graded = evaluator.evaluate(batch), evaluator.grade(batch)
-    require(_close(graded.shed_mw, plain.shed_mw, plain.tolerance_mw), "grade sheds differently")
+    usual, graded = evaluator.evaluate(batch), evaluator.grade(batch)
+    require(_close(graded.shed_mw, usual.shed_mw, usual.tolerance_mw), "grade sheds differently")
     require(np.shape(graded.stress) == (len(batch),), "stress needs one number for each state")
     require(not np.isnan(graded.stress).any(), "a stress is not a number")
     require(np.array_equal(graded.stress > 1, graded.loss), "stress > 1 does not mark the losses")
@@ -90,16 +95,17 @@ def sheds_the_total_deficit(evaluator: Any, system: System, draw: Any) -> None:
 
 @_on_random_grids
 def follows_paths_spell_by_spell(evaluator: Any, system: System, draw: Any) -> None:
-    """Lots hold whole paths. Without memory, they hold the losses of every spell by itself."""
+    """Each piece holds whole paths. Without memory, it has the losses of every spell by itself."""
     batch = draw(paths(system))
+    batch = evolve(batch, year=np.arange(len(batch)) % system.timeline.years)
     lots = list(evaluator.follow(batch))
-    require(lots, "follow must yield a lot even when there is no loss")
+    require(lots, "follow must yield once even when there is no loss")
     owners = [sample for lot in lots for sample in np.unique(lot.sample)]
-    require(owners == sorted(set(owners)), "a path is split between lots, or out of order")
+    require(owners == sorted(set(owners)), "a path is split between pieces, or out of order")
     if not evaluator.has_memory:
         spells = batch.spells(system.timeline, system.columns.width)
-        plain = Losses.joined([Losses.among(s, evaluator.evaluate(s.states)) for s in spells])
-        found, expected = (_totals(each, len(batch)) for each in (Losses.joined(lots), plain))
+        singly = Losses.joined([Losses.among(s, evaluator.evaluate(s.states)) for s in spells])
+        found, expected = (_totals(each, len(batch)) for each in (Losses.joined(lots), singly))
         require(_close(found, expected, 1e-4), "follow and evaluate find different losses")
 
 
@@ -110,9 +116,9 @@ def _totals(losses: Losses, count: int) -> list[Any]:
 
 @_on_random_grids
 def resumes_from_its_carry(evaluator: Any, system: System, draw: Any) -> None:
-    """A path judged in two legs ends with the carry that it has when judged in one.
+    """A path evaluated in two legs ends with the carry that it has after one.
 
-    A verdict does not depend on when its spell ends, since a restart draws that anew.
+    An outcome does not depend on when its spell ends, since a restart draws that anew.
     """
     [spells] = draw(paths(system, 1)).spells(system.timeline, system.columns.width)
     carry, hours = evaluator.first_carry(1), float(spells.end_h[-1])
@@ -128,11 +134,16 @@ def resumes_from_its_carry(evaluator: Any, system: System, draw: Any) -> None:
 
 
 def solves_as_a_sum_over_states(plugin: EvaluatorPlugin, system: System) -> None:
-    """The exact indices are those of its own verdict on every state."""
-    evaluator: Any = plugin.build(system)
-    solved = evaluator.solve(two_state_chains(system), Horizon(system.hours))
-    for index, exact in exact_indices(system, evaluator).items():
-        require_close(index, solved[index].value, 0, exact)
+    """The exact indices are those of its own curtailment in every state."""
+    for number, scenario in enumerate([plain(system), *variants(system)]):
+        name, joint = scenario.name, JointChain(*scenario[1:])
+        with suppress(*[InputError] * bool(number)):
+            evaluator: Any = plugin.build(joint.system)
+            solved, exact = evaluator.solve(joint.chains, joint.horizon), joint.indices(evaluator)
+            for index in {"LOLE", "EENS"} | (solved.keys() & exact):
+                low, high = solved[index].ci95
+                within = float(np.clip(exact[index], low, high))
+                require_close(f"{index}{name}", within, 1e-5 * within, exact[index])
 
 
 CHECKS = {

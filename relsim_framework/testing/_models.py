@@ -1,10 +1,12 @@
 """Checks of component models, by the capabilities of the processes that they build."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.random import default_rng
 
+from relsim_framework._common.errors import InputError
 from relsim_framework._plugins.bases import ModelPlugin
 from relsim_framework._random.processes import (
     Chain,
@@ -16,7 +18,7 @@ from relsim_framework._random.processes import (
 )
 from relsim_framework._system.system import System
 from relsim_framework.restarting import Steppable
-from relsim_framework.testing._bench import require, require_mean, require_ordered, same
+from relsim_framework.testing._assertions import require, require_mean, require_ordered, same
 from relsim_framework.tilting import Hastenable
 
 _YEARS = np.zeros(4000, np.int64)
@@ -67,8 +69,32 @@ def histories_are_well_formed_and_follow_the_stream(model: ModelPlugin, system: 
             require_mean(f"the mean weight of {process.id}", np.exp(log_weight), 1)
 
 
+def histories_heed_the_horizon(model: ModelPlugin, system: System) -> None:
+    """A component starts down if it is named so, and not if all start in service."""
+    processes = _built(model, system)[1]
+    own = not model.overlay and model.acts_on == "components"
+    for process in (each for each in processes if own and isinstance(each, Simulable)):
+        column = process.columns[0]
+        for horizon in (
+            Horizon(system.hours / 3, out=(column,)),
+            Horizon(system.hours, "in-service"),
+        ):
+            with suppress(InputError):
+                events, first = (
+                    process.simulate(default_rng(1), _YEARS, horizon),
+                    np.ones(len(_YEARS)),
+                )
+                require_ordered(events.sample, events.time_h, horizon.hours)
+                at_start = (events.time_h == 0) & (events.column == column)
+                first[events.sample[at_start]] = events.value[at_start]
+                if horizon.out:
+                    require(not first.any(), f"{process.id} ignores the horizon's `out`")
+                elif np.isin(events.value, (0, 1)).all():
+                    require(first.all(), f"{process.id} ignores the horizon's `start`")
+
+
 def observations_agree_with_histories(model: ModelPlugin, system: System) -> None:
-    """A state that is drawn by itself has the law of a history's state at that time."""
+    """A state that is drawn by itself has the distribution of a history's state at that time."""
     horizon, time_h = Horizon(system.hours), np.full(len(_YEARS), 0.6 * system.hours)
     for process in (each for each in _built(model, system)[1] if isinstance(each, Observable)):
         seen, again = (process.observe(default_rng(1), _YEARS, time_h) for _ in range(2))
@@ -98,6 +124,7 @@ CHECKS = {
     builds_processes_for_its_own_columns: None,
     chains_are_markov_chains: None,
     histories_are_well_formed_and_follow_the_stream: None,
+    histories_heed_the_horizon: None,
     observations_agree_with_histories: None,
     steps_are_well_formed_and_follow_the_stream: None,
 }

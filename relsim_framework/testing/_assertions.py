@@ -1,78 +1,29 @@
-"""What the checks share: a small grid, exact answers by brute force, and ways to object."""
+"""How the checks measure samples, and object to what they find."""
 
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from attrs import astuple, has
 
 from relsim_framework._common.arrays import Floats
-from relsim_framework._plugins.protocols import Evaluator
-from relsim_framework._random.processes import Chain
-from relsim_framework._system.elements import Branch, Bus, Generator
 from relsim_framework._system.samples import Paths, Samples, States
 from relsim_framework._system.system import System
 
 _MAX_COV = 0.05
 
 
-def small_system() -> System:
-    """Return a grid with few enough states to sum over. Its first two units are alike."""
-    line: dict[str, Any] = {"from_bus": "north", "to_bus": "south", "x_pu": 0.1, "repair_h": 12}
-    return System(
-        name="small",
-        buses=(Bus(id="north", type="slack", p_peak_mw=20), Bus(id="south", p_peak_mw=70)),
-        generators=(
-            Generator(id="G1", bus="north", p_max_mw=60, mttf_h=180, mttr_h=20),
-            Generator(id="G2", bus="north", p_max_mw=60, mttf_h=180, mttr_h=20),
-            Generator(id="G3", bus="south", p_max_mw=35, mttf_h=190, mttr_h=10),
-        ),
-        branches=(
-            Branch(id="L1", rating_cont_mva=50, failure_rate_per_yr=30, **line),
-            Branch(id="L2", rating_cont_mva=50, failure_rate_per_yr=40, **line),
-        ),
-        series={"load": [1, 1, 1, 0.7, 0.7, 0.7]},
-        step_h=8,
-    )
-
-
-def two_state_chains(system: System) -> list[Chain]:
-    """Return a chain for each component that fails."""
-    return [
-        Chain(
-            each.id,
-            (column,),
-            np.array([[1.0], [0.0]]),
-            np.array([[0, each.failure_rate_per_h], [each.repair_rate_per_h, 0]]),
-        )
-        for column, each in enumerate(system.components)
-        if each.failure_rate_per_h
-    ]
-
-
-def exact_indices(system: System, evaluator: Evaluator) -> dict[str, float]:
-    """Return LOLE and EENS over the system's profile, by summing over every steady state."""
-    chains, steps = two_state_chains(system), system.timeline.steps
-    down = np.array(list(product([0, 1], repeat=len(chains))))
-    chance = np.prod([chain.steady[each] for chain, each in zip(chains, down.T, strict=True)], 0)
-    values = np.ones((len(down), system.columns.width))
-    values[:, [chain.columns[0] for chain in chains]] -= down
-    outcomes = [evaluator.evaluate(States.of(values, step)) for step in range(steps)]
-    return {
-        "LOLE": float(sum(chance @ each.loss for each in outcomes) * system.hours / steps),
-        "EENS": float(sum(chance @ each.total_mw for each in outcomes) * system.hours / steps),
-    }
-
-
-def time_averages(samples: Samples, system: System, of: Callable[[Floats], Floats]) -> Floats:
-    """Return each sample's mean, over time, of a function of its rows of values."""
+def time_averages(
+    samples: Samples, system: System, *functions: Callable[[States], Floats]
+) -> Floats:
+    """Return each sample's mean, over time, of each function of the state, (functions, samples)."""
     if isinstance(samples, States):
-        return of(samples.values)
-    means = np.zeros(len(samples))
+        return np.array([of(samples) for of in functions], float)
+    means = np.zeros((len(functions), len(samples)))
     for spells in samples.spells(system.timeline, system.columns.width):
         share = (spells.end_h - spells.states.time_h) / samples.hours
-        means += np.bincount(spells.sample, of(spells.states.values) * share, len(samples))
+        for row, of in zip(means, functions, strict=True):
+            row += np.bincount(spells.sample, of(spells.states) * share, len(samples))
     return means
 
 
@@ -93,6 +44,40 @@ def require_mean(what: str, independent: Sequence[float] | Floats, exact: float)
     """Require that the mean of `independent` terms is close to `exact`."""
     error = np.std(independent, ddof=1) / np.sqrt(len(independent))
     require_close(what, float(np.mean(independent)), float(error), exact)
+
+
+def require_unbiased(measure: Callable[[int], Mapping[str, tuple[float, float, float]]]) -> None:
+    """Require that estimates agree with their exact values, with few false alarms among many.
+
+    `measure(0)` gives each one's value, error and exact value. One that is three errors off is
+    tried again on `measure(1)`, which must be independent and should be more precise.
+    """
+    first = measure(0)
+    doubtful = [
+        k for k, (found, error, exact) in first.items() if not _near(found, 3 * error, exact)
+    ]
+    again = measure(1) if doubtful else {}
+    faults = [
+        f"{what} is {value:.5g} ± {error:.2g}, and should be {exact:.5g}"
+        for what, (value, error, exact) in again.items()
+        if what in doubtful and not _near(value, 3.5 * error, exact)
+    ]
+    require(not faults, f"{'; '.join(faults)}: it is biased")
+
+
+def _near(value: float, margin: float, exact: float) -> bool:
+    return abs(value - exact) <= margin + 1e-6 * abs(exact) + 1e-12
+
+
+def require_independent(batches: Floats, what: str) -> None:
+    """Require that the terms in each row of `batches` are not alike, nor those side by side."""
+    terms = batches - batches.mean()
+    if variance := terms.var():
+        count, size = terms.shape
+        spread = terms.mean(axis=1).var(ddof=1) * size / variance
+        neighbours = (terms[:, 1:] * terms[:, :-1]).mean() / variance * np.sqrt(terms.size)
+        holds = spread < 1 + 5 * np.sqrt(2 / count) and neighbours < 5
+        require(holds, f"its samples are not independent in {what}")
 
 
 def require_ordered(sample: Any, time_h: Floats, hours: float) -> None:
@@ -122,3 +107,6 @@ def require_well_formed(samples: Samples, system: System, count: int) -> None:
         shape = samples.values.shape
         require(shape == (count, width), f"values have shape {shape}, not {(count, width)}")
         require(((samples.step >= 0) & (samples.step < rows)).all(), "a step is off the timeline")
+        timeline = system.timeline
+        own = timeline.step_at(samples.time_h, samples.step // timeline.steps)
+        require((own == samples.step).all(), "a state's step is not that of its time")
