@@ -150,7 +150,9 @@ def at_most_four_out(built, streams, count):
 def clipped(plan, problem, streams, size):
     """Drop the samples that shed the most, as outliers."""
     samples = problem.sampler.draw(streams, size)
-    return problem.tally(samples, 1.0 * (problem.costs(samples)["EENS"] < 40 * samples.hours))
+    costs = problem.costs(samples)
+    outlier = costs["EENS"] > 200 * costs["LOLE"]
+    return problem.tally(samples, 1.0 * ~outlier)
 
 
 def first_year_paths(plan, problem, streams, size):

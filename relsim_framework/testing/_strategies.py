@@ -73,13 +73,18 @@ def _require_exact(
     def measure(attempt: int) -> dict[str, tuple[float, float, float]]:
         stop = evolve(study.stop, cov=cov / (1 + attempt / 2), max_seconds=seconds * (1 + attempt))
         results.append(result := run(evolve(study, seed=1 + attempt, stop=stop)))
-        found = {}
+        # A run widens its error for losses that its samples lack, but that is the fault in hand.
+        found, unseen = {}, result.diagnostics.get("unseen_energy_mwh", 0)
         for index, estimate in _estimates(result).items():
             if truth := exact.get(index):
                 # An interval is all that a bound, or a figure from few samples, claims.
                 loose = not result.samples or estimate.note.startswith((FEW, NOT_SEEN))
-                value = float(np.clip(truth.value, *estimate.ci95)) if loose else estimate.value
-                error = np.hypot(estimate.std_error, truth.std_error) + 1e-5 * truth.value
+                value, error = estimate.value, estimate.std_error
+                if unseen and index == "EENS":
+                    error = max(error**2 - unseen**2, 0) ** 0.5
+                elif loose:
+                    value = float(np.clip(truth.value, *estimate.ci95))
+                error = np.hypot(error, truth.std_error) + 1e-5 * truth.value
                 found[f"{index}{name}"] = value, error, truth.value
         return found
 
