@@ -26,9 +26,8 @@ def convert(
     """Write a system as CSV tables or an Excel workbook, to edit or to use as a template."""
     system = load_system(source, settings=dict(map(parse_setting, settings or ())))
     write_tables(system, target, overwrite=overwrite)
-    for kind, remarks in ("Warning", system.warnings), ("Note", system.notes):
-        for remark in remarks:
-            typer.echo(f"{kind}: {remark}", err=True)
+    for remark in dict.fromkeys((*system.warnings, *system.notes)):
+        typer.echo(f"{'Warning' if remark in system.warnings else 'Note'}: {remark}", err=True)
     typer.echo(
         f"Wrote {len(system.buses)} buses and {len(system.components)} components to {target}"
     )

@@ -13,7 +13,8 @@ from relsim_formats._cells.grid import among
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import key
 from relsim_formats._draft.draft import Draft
-from relsim_formats._draft.outages import ALIASES, add_with_outage
+from relsim_formats._draft.outage_columns import ALIASES
+from relsim_formats._draft.outages import add_with_outage
 from relsim_formats._draft.profiles import Profiles
 from relsim_formats._draft.reader import Reader
 from relsim_formats._draft.series import steps_of
@@ -60,11 +61,13 @@ class RtsGmlc(Reader):
                     draft.add(make(row, draft))
         _add_series(draft, folder, {row.text("Storage"): unit for unit, row in stores.items()})
         if flat := [bus.id for bus in draft.buses.values() if bus.p_peak_mw and not bus.profile]:
-            draft.note(
-                "No day-ahead series gives the load of these buses, so it is constant", *flat
-            )
+            remark = "No day-ahead series gives the load of these buses, so it is constant"
+            mw = sum(draft.buses[name].p_peak_mw for name in flat)
+            draft.warn(remark, *flat, mw=mw, risk="high")
         draft.with_outage_data |= set(draft.components)
-        draft.note("Reserves, scheduled maintenance and transient outages are not modelled")
+        draft.warn(
+            "Reserves, scheduled maintenance and transient outages are not modelled", risk="low"
+        )
         return draft
 
 
@@ -170,7 +173,9 @@ def _add_series(draft: Draft, folder: Path, unit_of_store: dict[str, str]) -> No
         if key(row.text("Simulation")) != "dayahead" or parameter in ("requirement", "pminmw"):
             continue
         if parameter not in ("mwload", "pmaxmw", "naturalinflow"):
-            draft.note("Series of these parameters are not read", row.text("Parameter"))
+            draft.warn(
+                "Series of these parameters are not read", row.text("Parameter"), risk="either"
+            )
             continue
         if (file := row.text("Data File")) not in files:
             table = read_table(_below(folder, file), _KNOWN)

@@ -160,3 +160,35 @@ def test_a_failure_leaves_nothing_behind(tmp_path, target):
     with pytest.raises(InputError, match="control character"):
         write_tables(System(buses=[Bus(id="a")], series={"a\x01": [1]}), tmp_path / target)
     assert not list(tmp_path.iterdir())
+
+
+def test_what_only_readers_model_is_written_too(relsim, tmp_path):
+    source = folder_of(
+        tmp_path / "source",
+        buses="id,p_peak_mw,g_shunt_mw\na,0,0\nb,0,1.5",
+        units="id,bus,p_max_mw,count,energy_limit_mwh,profile,mttf_h,mttr_h\n"
+        "Dam,a,20,2,15,river,900,9\nSpare,a,1,,99,,,",
+        branches="id,from_bus,to_bus,x_pu,rating_profile\nL,a,b,0.1,limit",
+        links="id,from_bus,to_bus,forward_mw,backward_mw,efficiency\nK,a,b,5,5,0.96",
+        storages="id,bus,charge_mw,discharge_mw,energy_mwh,cyclic\nS,b,1,1,2,yes",
+        series="duration_h,b_mw,river,limit_mw\n1,30,1,40\n2,10,0.5,0",
+    )
+    system = read(source)
+    assert [(s.id, s.energy_mwh, s.initial_charge, s.cyclic) for s in system.storages] == [
+        ("Dam#1", 15, 1, False),
+        ("Dam#2", 15, 1, False),
+        ("S", 2, None, True),
+    ]
+    assert [unit.id for unit in system.generators] == ["Spare"]
+    assert (system.branches[0].rating_cont_mva * system.series["limit"]).tolist() == [[40, 0, 0]]
+    for target in "out", "out.xlsx":
+        assert relsim("convert", source, tmp_path / target).status == 0
+        assert contents(read(tmp_path / target)) == contents(system)
+
+
+def test_an_energy_limit_binds(tmp_path):
+    units = "id,p_max_mw,energy_limit_mwh,profile\nDam,20,25,river"
+    folder_of(tmp_path, units=units, series="load_mw,river\n12,0.5\n12,1\n12,1")
+    result = run(tmp_path, evaluator="capacity", settings={"stop.max_samples": 10}, workers=1)
+    assert result.indices["EENS"].value == pytest.approx(36 - 25)
+    assert result.indices["LOLE"].value == 2  # the first hour for want of power, the last of energy

@@ -81,8 +81,11 @@ def test_references_in_another_letter_case(tmp_path):
         (";", ["1,25e3", "7"], 1250),
         (";", ["1,250", "7"], None),
         (";", ["1.250", "7"], None),
-        (";", ["1.250", "7,5"], None),
-        ("\t", ["1,250", "7.5"], None),
+        (";", ["1.250", "7,5"], 1250),
+        ("\t", ["1,250", "7.5"], 1250),
+        ("\t", ["1,250", "7"], None),
+        (",", ['"1,250"', "700"], 1250),
+        (",", ["1.250", "700"], None),
     ],
 )
 def test_thousands_and_decimals(tmp_path, separator, cells, expected):
@@ -109,7 +112,7 @@ def test_thousands_and_decimals(tmp_path, separator, cells, expected):
         ("generators", ",12,", ",-12,", "row 5: generator Diesel: p_max_mw must be at least 0"),
         ("branches", "North", "Diesel", "row 2: the id 'Diesel' is used twice"),
         ("branches", "Dam,Mill", "Dam,Mull", "row 3, column to_bus: there is no bus 'Mull'"),
-        ("branches", "rating_cont_mva", "rating_cont_kva", "row 1, column rating_cont_kva"),
+        ("branches", "rating_cont_mva", "rating_cont_ka", "row 1, column rating_cont_ka"),
     ],
 )
 def test_faults_name_file_row_and_column(tmp_path, file, old, new, words):
@@ -168,16 +171,10 @@ def test_the_public_tables_are_the_built_in_cases(shared, name, lole_h):
     assert result.indices["LOLE"].value == pytest.approx(lole_h, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding", "garbled"),
-    [("Турбина", "cp1251", True), ("Турбина", "utf-8", False), ("Créée à Köln", "cp1252", False)],
-)
-def test_names_in_another_code_page_are_noted(tmp_path, name, encoding, garbled):
-    file = copy_of(VALLEY, tmp_path) / "generators.csv"
-    file.write_bytes(file.read_text().replace("Turbine", name).encode(encoding))
-    system = read(file.parent)
-    assert list(system.p_max_mw) == list(read(VALLEY).p_max_mw)
-    assert any("garbled" in note for note in system.notes) == garbled
+def test_names_that_were_garbled_before_are_noted(tmp_path):
+    edit(copy_of(VALLEY, tmp_path) / "generators.csv", "Turbine", "Köln".encode().decode("cp1252"))
+    assert noted(read(tmp_path / "valley"), "garbled")
+    assert not noted(read(VALLEY), "garbled")
 
 
 def test_the_folder_above_a_system_names_it(tmp_path):

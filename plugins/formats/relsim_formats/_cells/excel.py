@@ -12,8 +12,9 @@ from typing import Any
 
 import openpyxl
 
-from relsim_formats._cells.grid import Grid
+from relsim_formats._cells.grid import Cells, Grid
 from relsim_formats._cells.limits import MAX_CELLS, MAX_ROWS, at_most, check_bytes
+from relsim_formats._cells.units import Percentage
 from relsim_framework import InputError, located
 
 _MAX_PARTS = 2_000
@@ -25,7 +26,7 @@ class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
         self._path, self._data = path, data
         with located(path), _guarded():
-            self._has_formulas = _inspect(self._data)
+            self._has_formulas, self._has_percentages = _inspect(self._data)
             self._values = self._open(data_only=True)
         self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
 
@@ -33,7 +34,8 @@ class Workbook:
         """Return the cells of a sheet."""
         place, rows = f"{self._path}, sheet {name}", {}
         with located(place), _guarded():
-            for number, row in _rows(self._values[name], values_only=True):
+            for number, row in _rows(self._values[name], values_only=not self._has_percentages):
+                row = tuple(map(_value, row)) if self._has_percentages else row
                 cells = ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
                 while cells and cells[-1] == "":
                     cells.pop()
@@ -42,7 +44,7 @@ class Workbook:
             at_most(MAX_CELLS, len(rows) * max(map(len, rows.values()), default=0), "cells")
             if self._has_formulas:
                 self._check_results(name)
-        return Grid(place, list(rows.values()), list(rows))
+        return Grid(place, Cells(rows.values()), list(rows), name=name)
 
     @cached_property
     def _formulas(self) -> Any:
@@ -63,9 +65,15 @@ class Workbook:
                     )
 
 
-def _inspect(data: bytes) -> bool:
-    """Refuse an archive that unpacks to too much. Say whether it may hold formulas."""
-    formulas = False
+def _value(cell: Any) -> Any:
+    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return Percentage(cell.value)
+    return cell.value
+
+
+def _inspect(data: bytes) -> tuple[bool, bool]:
+    """Refuse an archive that unpacks to too much. Say if it may hold formulas, and percentages."""
+    formulas = percentages = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         at_most(_MAX_PARTS, len(parts), "parts in the workbook")
@@ -78,7 +86,9 @@ def _inspect(data: bytes) -> bool:
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise InputError("the workbook declares XML entities, which are not read.")
             formulas |= bool(re.search(rb"[<:]f[ >/]", content))
-    return formulas
+            if part.filename.endswith("styles.xml"):
+                percentages = bool(re.search(rb"""%|numFmtId=["'](9|10)["']""", content))
+    return formulas, percentages
 
 
 def _rows(sheet: Any, *, values_only: bool) -> Iterator[tuple[int, tuple[Any, ...]]]:

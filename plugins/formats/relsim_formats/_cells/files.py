@@ -1,12 +1,15 @@
 """Finds tables in folders and workbooks, whatever the letter case of their names."""
 
 import json
-from collections.abc import Callable
-from functools import partial
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from relsim_formats._cells.csv import SUFFIXES, read_csv
+from relsim_formats._cells.csv import SUFFIXES, parse_csv
+from relsim_formats._cells.encodings import HEAD_BYTES, as_utf8
 from relsim_formats._cells.grid import Grid, IsHeading, header_of
 from relsim_formats._cells.limits import MAX_BYTES
 from relsim_formats._cells.table import Table
@@ -14,6 +17,8 @@ from relsim_formats._cells.text import key
 from relsim_framework import InputError
 
 WORKBOOKS = ".xlsx", ".xlsm"
+_MOST_NEIGHBOURS = 50
+_WORDS = re.compile(r"[^\W\d][^;,\t]*")
 
 
 class Sheet(NamedTuple):
@@ -41,7 +46,9 @@ def entries(folder: Path) -> list[Path]:
 def sheets_of(path: Path) -> list[Sheet]:
     """Return the text tables in a folder, or the sheets of a workbook."""
     if path.is_dir():
-        return [_text_sheet(file) for file in entries(path) if file.suffix.lower() in SUFFIXES]
+        files = [file for file in entries(path) if file.suffix.lower() in SUFFIXES]
+        folder = _Folder(files)
+        return [Sheet(file.name, key(file.stem), partial(folder.grid, file)) for file in files]
     from relsim_formats._cells.excel import Workbook
 
     book = Workbook(path, read_bytes(path))
@@ -58,9 +65,10 @@ def only(sheets: list[Sheet], where: Path) -> Sheet | None:
 def read_table(path: Path, is_heading: IsHeading) -> Table:
     """Read one table: a text file, or the sheet of a workbook that has its header."""
     if path.suffix.lower() not in WORKBOOKS:
-        return _text_sheet(path).table(is_heading)
+        return Table(_Folder([]).grid(path, is_heading), is_heading)
     grids = [sheet.grid(is_heading) for sheet in sheets_of(path)]
-    fitting = [grid for grid in grids if header_of(grid.rows, is_heading)[0]]
+    scores = [min(header_of(grid.cells.head, is_heading)[0], 1) for grid in grids]
+    fitting = [grid for grid, score in zip(grids, scores, strict=True) if 0 < score == max(scores)]
     if len(fitting) != 1:
         raise InputError(f"{path}: one sheet must have the table's header, but {len(fitting)} do.")
     return Table(fitting[0], is_heading)
@@ -88,5 +96,30 @@ def parse_json(text: str) -> Any:
         raise InputError(f"this is not valid JSON: {error}.") from None
 
 
-def _text_sheet(path: Path) -> Sheet:
-    return Sheet(path.name, key(path.stem), partial(read_csv, path))
+class _Folder:
+    """Text files that were saved alike, so that one shows another's code page or decimal mark."""
+
+    def __init__(self, files: list[Path]) -> None:
+        self._files = files[:_MOST_NEIGHBOURS]
+
+    def grid(self, path: Path, is_heading: IsHeading) -> Grid:
+        utf8, code_page = as_utf8(path, read_bytes(path), (head for _, head in self._heads()))
+        grid = parse_csv(str(path), utf8, is_heading)
+        return grid._replace(
+            neighbours=lambda: self._first_rows, name=path.stem, code_page=code_page
+        )
+
+    def _heads(self) -> Iterator[tuple[Path, bytes]]:
+        for path in filter(Path.is_file, self._files):
+            with suppress(OSError), path.open("rb") as file:
+                yield path, file.read(HEAD_BYTES)
+
+    @cached_property
+    def _first_rows(self) -> list[Grid]:
+        grids = []
+        for path, head in self._heads():
+            with suppress(InputError):
+                utf8 = as_utf8(path, head)[0] if b"\0" in head else head
+                whole = utf8[:HEAD_BYTES].rpartition(b"\n")[0] if len(head) == HEAD_BYTES else utf8
+                grids.append(parse_csv(path.name, whole, lambda cell: bool(_WORDS.fullmatch(cell))))
+        return grids

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import chain
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
-from relsim_formats._cells.grid import Grid, IsHeading, header_of
+from relsim_formats._cells.grid import Cells, Grid, IsHeading
+from relsim_formats._cells.layout import first_misfit, layout_of
 from relsim_formats._cells.limits import MAX_ELEMENTS
-from relsim_formats._cells.numerals import is_decimal_mark, number_of
-from relsim_formats._cells.text import is_total, key, text_of
+from relsim_formats._cells.quantities import Quantities
+from relsim_formats._cells.text import is_missing, is_total, key, text_of
+from relsim_formats._cells.units import Unit
 from relsim_framework import Floats, InputError, listing
 
-_UNITS = "mw", "mwh", "mva", "mvar", "kv", "h", "pu", "%"
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off"), False
 )
@@ -29,32 +29,33 @@ class Table:
 
     def __init__(self, grid: Grid, is_heading: IsHeading | None = None) -> None:
         """Skip any title above the header. Without `is_heading` the header is the first row."""
-        if not grid.rows:
+        if not len(grid.cells):
             raise InputError(f"{grid.place}: this is empty. It needs a header row at least.")
-        top = header_of(grid.rows, is_heading)[1] if is_heading else 0
-        self.place, self._separator = grid.place, grid.separator
-        self.header = [str(cell) for cell in grid.rows[top]]
-        self._header_label = grid.labels[top]
-        self.cells, self.labels = grid.rows[top + 1 :], grid.labels[top + 1 :]
+        self.grid, self.place = grid, grid.place
+        self.header, self._top, body = layout_of(grid, is_heading)
+        self._rows: range | list[int] = body
+        self.labels = grid.labels[body.start : body.stop]
+        self._may_have_totals = is_heading is not None
         self._positions: dict[str, list[int]] = {}
         self._found: dict[str, int | None] = {}
-        self._roles: dict[tuple[str, int | None], bool | None] = {}
-        self._square()
+        self._columns: dict[int, list[Any]] = {}
+        if misfit := first_misfit(grid, self.header, body):
+            raise self.error(misfit[1], misfit[0])
+        self.quantities = Quantities(grid, self.header, body)
         for position, name in enumerate(self.header):
             self._positions.setdefault(key(name), []).append(position)
-        if (
-            is_heading
-            and self.cells
-            and is_total(next(cell for cell in self.cells[-1] if cell != ""))
-        ):
-            raise self.error("this looks like a row of totals. Remove it.", len(self) - 1)
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self._rows)
 
     def __iter__(self) -> Iterator["Row"]:
         if len(self) > MAX_ELEMENTS:
             raise self.error(f"there are more rows than the limit of {MAX_ELEMENTS:,}.")
+        if self._may_have_totals and len(self):
+            filled = (self.cell(-1, c) for c in range(len(self.header)) if self.holds(c))
+            if is_total(next((cell for cell in filled if cell != ""), "")):
+                raise self.error("this looks like a row of totals. Remove it.", len(self) - 1)
+            self._may_have_totals = False
         return (Row(self, index) for index in range(len(self)))
 
     def __contains__(self, name: str) -> bool:
@@ -89,9 +90,7 @@ class Table:
         return [
             position
             for position, name in enumerate(self.header)
-            if position not in read
-            and (name or position)
-            and any(row[position] != "" for row in self.cells)
+            if position not in read and (name or position) and self.holds(position)
         ]
 
     def title(self, column: int) -> str:
@@ -102,70 +101,99 @@ class Table:
         """Return the error to raise. Row -1 is the header."""
         place = self.place
         if row is not None:
-            place += f", row {self._header_label if row < 0 else self.labels[row]}"
+            place += f", row {self.grid.labels[self._top] if row < 0 else self.labels[row]}"
         if column is not None:
             place += f", column {self.title(column)}"
         return _LocatedError(f"{place}: {cause}")
 
+    def column(self, position: int) -> list[Any]:
+        """Return a column's cells."""
+        cells, rows = self.grid.cells.column(position), self._rows
+        return (
+            cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[r] for r in rows]
+        )
+
+    def cell(self, row: int, column: int) -> Any:
+        """Return one cell. Its column is then kept at hand, so use `column` for large tables."""
+        if column not in self._columns:
+            self._columns[column] = self.column(column)
+        return self._columns[column][row]
+
+    @property
+    def cells(self) -> list[tuple[Any, ...]]:
+        """The rows of a small table."""
+        return list(zip(*map(self.column, range(len(self.header))), strict=True))
+
+    def first_row(self) -> list[Any]:
+        """Return the cells of the first row."""
+        head, width = self.grid.cells.head, len(self.header)
+        if self._rows[0] < len(head):
+            return [*head[self._rows[0]], *[""] * width][:width]
+        return [self.column(column)[0] for column in range(width)]
+
+    def holds(self, column: int) -> bool:
+        """Say whether a column has anything below its heading."""
+        return not self.grid.cells.is_blank(column) and any(c != "" for c in self.column(column))
+
+    def only(self, rows: Sequence[int]) -> Self:
+        """Return the table with these rows alone."""
+        part = copy(self)
+        part.keep(rows)
+        return part
+
+    def keep(self, rows: Sequence[int]) -> None:
+        """Drop all other rows."""
+        self._rows = [self._rows[row] for row in rows]
+        self.labels = [self.labels[row] for row in rows]
+        self._columns = {}
+
+    def is_used(self, column: int) -> bool:
+        """Say whether a column stands for a name that has been looked for."""
+        return column in self._found.values()
+
+    def use(self, name: str, column: int | None, unit: Unit | None = None) -> None:
+        """Let a column stand for `name`. Numbers in `unit` are then given in relsim's own."""
+        self._found[name] = column
+        if unit and column is not None:
+            self.quantities.set_unit(column, unit)
+
     def number(self, row: int, column: int) -> float | None:
         """Return a cell's number, or `None` if it is empty."""
-        cell = self.cells[row][column]
-        if cell == "":
-            return None
-        if isinstance(cell, float):
-            return cell
-        try:
-            name = self.header[column].lower()
-            unit = "%" if "pct" in name else name.rpartition("_")[2]
-            text = str(cell)
-            if unit in _UNITS and text.lower().endswith(unit):
-                text = text[: -len(unit)].rstrip() or text
-            return number_of(text, lambda mark: self._role(mark, column))
-        except InputError as error:
-            raise self.error(error, row, column) from None
-
-    def numbers(self, column: int) -> Floats:
-        """Return a column that has a finite number in every row."""
-        if self._separator == ",":  # the usual case, many times faster
-            with suppress(ValueError):
-                values = np.array([row[column] for row in self.cells], dtype=float)
-                if np.isfinite(values).all():
-                    return values
-        return np.array([self.finite(row, column) for row in range(len(self))])
+        return self._number(self.cell(row, column), row, column)
 
     def finite(self, row: int, column: int) -> float:
         """Return a cell that must hold a finite number."""
         if (value := self.number(row, column)) is not None and math.isfinite(value):
             return value
-        if all(later[column] == "" for later in self.cells[row:]):
+        raise self._not_finite(row, column)
+
+    def numbers(self, column: int, *, gaps: bool = False) -> Floats:
+        """Return a column of finite numbers. With `gaps`, an empty cell or "N/A" gives NaN."""
+        cells = self.column(column)
+        if (values := self.quantities.plain(cells, column)) is not None:
+            return values
+        values = np.full(len(cells), np.nan)
+        rows = [row for row, cell in enumerate(cells) if not (gaps and is_missing(cell))]
+        if (present := self.quantities.plain([cells[row] for row in rows], column)) is not None:
+            values[rows] = present
+            return values
+        for row in rows:
+            if (value := self._number(cells[row], row, column)) is None or not math.isfinite(value):
+                raise self._not_finite(row, column)
+            values[row] = value
+        return values
+
+    def _number(self, cell: Any, row: int, column: int) -> float | None:
+        try:
+            return None if cell == "" else self.quantities.of(cell, column)
+        except InputError as error:
+            raise self.error(error, row, column) from None
+
+    def _not_finite(self, row: int, column: int) -> InputError:
+        if all(later == "" for later in self.column(column)[row:]):
             cause = f"the column ends after {row} values, but the table has {len(self)} rows."
-            raise self.error(cause, row, column)
-        raise self.error("a finite number is needed here.", row, column)
-
-    def _role(self, mark: str, column: int) -> bool | None:
-        """Go by the column's other numbers, and failing that by the whole table's."""
-        if (mark, column) not in self._roles:
-            cells = [row[column] for row in self.cells]
-            role = is_decimal_mark(mark, cells, ";")
-            if role is None and (mark, None) not in self._roles:
-                self._roles[mark, None] = is_decimal_mark(mark, chain(*self.cells), self._separator)
-            self._roles[mark, column] = self._roles[mark, None] if role is None else role
-        return self._roles[mark, column]
-
-    def _square(self) -> None:
-        """Give every row the header's width. In a text file another width means shifted cells."""
-        named = max(position for position, name in enumerate(["-", *self.header]) if name)
-        if not self._separator:
-            self.header += [""] * (max(map(len, self.cells), default=0) - len(self.header))
-        width = len(self.header)
-        for index, row in enumerate(self.cells):
-            if self._separator and (len(row) < named or any(row[width:])):
-                raise self.error(
-                    f"this row has {len(row)} cells, but the header has {named}. Look for a "
-                    f"missing cell, or for a {self._separator!r} in a cell that is not in quotes.",
-                    index,
-                )
-            row += [""] * (width - len(row))
+            return self.error(cause, row, column)
+        return self.error("a finite number is needed here.", row, column)
 
 
 class Row:
@@ -191,11 +219,11 @@ class Row:
     def has(self, name: str) -> bool:
         """Say whether the column is there and its cell is not empty."""
         column = self.table.find(name)
-        return column is not None and self.table.cells[self.index][column] != ""
+        return column is not None and self.table.cell(self.index, column) != ""
 
     def cell(self, name: str) -> Any:
         """Return a cell that must not be empty."""
-        cell = self.table.cells[self.index][self.table.need(name)]
+        cell = self.table.cell(self.index, self.table.need(name))
         if cell == "":
             raise self.error(name, "the cell is empty, but a value is needed.")
         return cell
@@ -231,4 +259,4 @@ def table_of(
     cells = [["" if str(c) in ("nan", "None", "<NA>", "NaT") else c for c in row] for row in rows]
     if len(cells) != len(labels):
         raise InputError(f"{place}: the index and the data differ in length.")
-    return Table(Grid(place, [list(header), *cells], ["of names", *labels]))
+    return Table(Grid(place, Cells([list(header), *cells]), ["of names", *labels]))

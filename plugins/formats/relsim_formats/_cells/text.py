@@ -5,7 +5,33 @@ import unicodedata
 from collections.abc import Collection
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
-_GARBLED = re.compile("[\x80-\xff\u0152-\u0192\u2013-\u2122]{3}|\xc3[\xa0-\xbf]")
+_TOTAL_WORD = re.compile(
+    r"\b(?:(?:sub-?)?total(?:s|e|es|t)?|sum(?:me|ma|a)?|somme|(?:ins)?gesamt\w*|totaal|razem|celkem"
+    r"|toplam|yhteensä|overall|all (?:units|plants|generators)|итого|всего|усього|разом)\b|^all$"
+    r"|合計|合计|总计|總計|小計|小计|합계|[Σ∑]",
+    re.IGNORECASE,
+)
+_SUMMARY = re.compile(r"(annual )?(average|avg|mean|m(ax|in)(imum)?|peak)\b.{0,20}", re.IGNORECASE)
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "n/a",
+    "n/e",
+    "na",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "n.a.",
+}
+# Three letters in a row from above ASCII, UTF-8's lead byte, or a symbol within a word.
+_GARBLED = re.compile(
+    "[\x80-\xff\u0152-\u02dc\u2013-\u2122]{3}|\xc3[\xa0-\xbf]|\ufffd"
+    "|[\x80-\x9f\xa3\xa5\xaf\xb3\xb9\xbe\xbf\u0192][a-z]"
+)
 
 
 def key(name: object) -> str:
@@ -24,6 +50,22 @@ def spelt_as_in(name: str, known: Collection[str]) -> str:
 def is_total(cell: object) -> bool:
     """Say whether the cell labels a row of sums."""
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
+
+
+def mentions_total(cell: object) -> bool:
+    """Say whether the cell could label a row of sums, as "Total coal" does."""
+    is_label = isinstance(cell, str) and len(cell) <= 40 and not cell.startswith("'")
+    return is_label and bool(_TOTAL_WORD.search(str(cell).replace("_", " ")))
+
+
+def mentions_summary(cell: object) -> bool:
+    """Say whether the cell could label a row of sums, averages or extremes."""
+    return mentions_total(cell) or bool(_SUMMARY.fullmatch(str(cell)))
+
+
+def is_missing(cell: object) -> bool:
+    """Say whether the cell is empty, or says that there is no value."""
+    return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def is_garbled(name: str) -> bool:
@@ -53,4 +95,4 @@ def _tidied(text: str) -> str:
 
 def _needs_escape(text: str) -> bool:
     bare = text.lstrip("'")
-    return bare[:1] in "=+-@" or is_total(bare) or _tidied(bare) != bare
+    return bare[:1] in "=+-@" or mentions_total(bare) or _tidied(bare) != bare

@@ -1,6 +1,7 @@
 """A system while it is being read, with notes on what was left out or assumed."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -51,12 +52,16 @@ class Draft:
         self.step_lengths_h: Floats | None = None
         """(steps,) if they are unequal."""
         self.energy_limits_mwh: dict[str, float] = {}
+        self.groups: dict[str, list[str]] = {}
+        """The ids of the identical components that one row stands for, by the row's id."""
         self.left_out: dict[str, frozenset[str]] = {}
         """The buses of each component that is left out, by its id."""
         self.with_outage_data: set[str] = set()
         """The components of which it is said how often they fail, even if that is never."""
         self.may_be_firm: set[str] = set()
         """Those whose outage data was left empty on purpose, which needs no note."""
+        self.is_converted = False
+        """Whether relsim wrote the tables, so that their figures are not second-guessed."""
         self._notes = Notes()
 
     def add(self, element: Bus | Component) -> None:
@@ -127,7 +132,12 @@ class Draft:
         steps = max((values.shape[1] for values in self.series.values()), default=1)
         series = self.series | {k: np.full((1, steps), v) for k, v in self.constant_series.items()}
         fields: dict[str, Any] = self.settings | parts | {"series": series}
-        for name, new in ("notes", self._notes.sentences()), ("warnings", self._notes.warnings()):
-            kept = list(self.settings.get(name, ()))
-            fields[name] = kept + [remark for remark in new if remark not in kept]
+        fields["warnings"] = _added(self.settings.get("warnings", ()), self._notes.warnings())
+        # Programs look for all that a reader assumed in `notes`, so the warnings are there too.
+        remarks = *self._notes.sentences(), *fields["warnings"]
+        fields["notes"] = _added(self.settings.get("notes", ()), remarks)
         return System(**fields)
+
+
+def _added(kept: Sequence[str], new: Sequence[str]) -> list[str]:
+    return [*kept, *(remark for remark in new if remark not in kept)]

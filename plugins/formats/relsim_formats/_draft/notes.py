@@ -41,14 +41,19 @@ class Notes:
         return UNLIMITED_MW
 
     def sentences(self) -> tuple[str, ...]:
-        """Return `System.notes`."""
-        return tuple(f"{_about(remark, list(names))}." for remark, names in self._notes.items())
+        """Return the routine notes. A remark that is also a warning is made once, as that."""
+        warned = {remark for remark, _ in self._warnings}
+        routine = (each for each in self._notes.items() if each[0] not in warned)
+        return tuple(f"{_about(remark, list(names))}." for remark, names in routine)
 
     def warnings(self) -> tuple[str, ...]:
         """Return `System.warnings`."""
         sentences = []
         for (remark, risk), calls in self._warnings.items():
-            names = list(dict.fromkeys(name for subjects in calls for name in subjects))
+            named = (
+                name for subjects in (*calls, self._notes.get(remark, ())) for name in subjects
+            )
+            names = list(dict.fromkeys(named))
             mw = sum(calls.values())
             size = f" ({mw:,.0f} MW)" if mw >= 1000 else f" ({mw:.4g} MW)" if mw else ""
             sentences.append(f"{_about(remark, names)}{size}.{_RISKS[risk]}")

@@ -11,21 +11,43 @@ from relsim_formats._cells.grid import among
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import spelt_as_in
 from relsim_formats._draft.draft import Draft
-from relsim_framework import HOURS_PER_YEAR, Branch, Component, Generator, Link, suggest
+from relsim_formats._draft.outage_columns import (
+    ALIASES,
+    COLUMNS,
+    FAILING,
+    SELECTORS,
+    SYNONYMS,
+    find_outage_columns,
+    find_selectors,
+)
+from relsim_framework import (
+    HOURS_PER_YEAR,
+    Branch,
+    Component,
+    Generator,
+    Link,
+    Storage,
+    suggest,
+)
+
+__all__ = [
+    "ALIASES",
+    "COLUMNS",
+    "FAILING",
+    "Outage",
+    "add_with_outage",
+    "apply_outages",
+    "is_outage_column",
+]
 
 C = TypeVar("C", bound=Component)
 
-COLUMNS = "mttf_h", "mttr_h", "failure_rate_per_yr", "repair_h", "for_pu"
-FAILING = "mttf_h", "failure_rate_per_yr", "for_pu"
-ALIASES = {
-    "mttf_h": ("mttf", "mttf_hr"),
-    "mttr_h": ("mttr", "mttr_hr"),
-    "for_pu": ("for", "forced_outage_rate"),
-    "from_bus": ("from", "fbus"),
-    "to_bus": ("to", "tbus"),
-}
-_SELECTORS = "id", "unit_type", "from_bus", "to_bus"
-is_outage_column = among(*COLUMNS, *_SELECTORS, "lambda", "r", "mttf", "mttr")
+_is_own = among(*COLUMNS, *SELECTORS, "lambda", "r", "mttf", "mttr")
+
+
+def is_outage_column(cell: str) -> float:
+    """Say whether a cell is a heading of an outage table."""
+    return _is_own(cell) or 0.9 * any(each.rank(cell) is not None for each in SYNONYMS.values())
 
 
 class Outage(NamedTuple):
@@ -61,7 +83,12 @@ def _outage_in(row: Row, usual_mttr_h: float | None = None) -> Outage:
         mttr = mttf * share / (1 - share)
     if (share or mttf) and not (mttr := mttr or usual_mttr_h):
         name = "repair_h" if rate or "repair_h" in row.table else "mttr_h"
-        raise row.error(name, f"this component fails, so it needs a repair time in '{name}'.")
+        cause = f"this component fails, so it needs a repair time in '{name}'."
+        if name not in row.table:
+            cause += (
+                " Beside components, system.generator_mttr_h or branch_repair_h gives one for all."
+            )
+        raise row.error(name, cause)
     if share and mttr and not mttf and rate is None:
         mttf = mttr * (1 - share) / share
     implied = mttr / (mttf + mttr) if mttf and mttr else 0.0
@@ -81,7 +108,8 @@ def _given(row: Row) -> dict[str, float]:
     for name, value in given.items():
         if not 0 <= value < (1 if name == "for_pu" else math.inf):
             bounds = "a fraction from 0 to below 1" if name == "for_pu" else "finite and at least 0"
-            raise row.error(name, f"this must be {bounds}, not {value:g}.")
+            remedy = " If it is in percent, head it 'FOR (%)'." * (name == "for_pu" and value >= 1)
+            raise row.error(name, f"this must be {bounds}, not {value:g}.{remedy}")
     return given
 
 
@@ -89,7 +117,7 @@ def add_with_outage(
     draft: Draft, component: Component, row: Row, usual_mttr_h: float | None = None
 ) -> None:
     """Add a component with whatever outage data its row holds."""
-    row.table.alias({name: ALIASES[name] for name in COLUMNS if name in ALIASES})
+    find_outage_columns(draft, row.table, by_synonyms=False)
     if any(map(row.has, COLUMNS)):
         component = _outage_in(row, usual_mttr_h).on(component)
     draft.add(component)
@@ -101,11 +129,11 @@ def apply_outages(draft: Draft, table: Table) -> None:
     """Give components the data of the last row that selects them."""
     table.alias(ALIASES | {"id": ["component"]})
     table.alias({"failure_rate_per_yr": ["lambda"], "repair_h": ["r"]})
+    find_outage_columns(draft, table)
     if not any(name in table for name in FAILING):
         table.need("mttf_h")
-    if not any(name in table for name in _SELECTORS):
-        table.need("id")
-    if unread := table.unread((*COLUMNS, *_SELECTORS)):
+    find_selectors(table)
+    if unread := table.unread((*COLUMNS, *SELECTORS)):
         draft.note("These columns of the outage table are not used", *map(table.title, unread))
     between = _by_ends(draft, [row for row in table if not row.has("id") and row.has("from_bus")])
     named: dict[tuple[str, str], Row] = {}
@@ -128,12 +156,16 @@ def _selected(draft: Draft, row: Row) -> list[str]:
         name = row.text("id")
         if name in draft.components:
             return [name]
-        known = [*draft.components, *draft.left_out]
+        known = [*draft.components, *draft.left_out, *draft.groups]
         name = spelt_as_in(name, known)
         if not (found := [each for each in known if each == name or fnmatchcase(each, name)]):
             raise row.error("id", f"no component matches {name!r:.60}. {suggest(name, known)}")
+        found = [member for each in found for member in draft.groups.get(each, [each])]
         return [each for each in found if each in draft.components]
     types = {c.id: c.unit_type for c in draft.components.values() if isinstance(c, Generator)}
+    stores = {c.id: c.unit_type for c in draft.components.values() if isinstance(c, Storage)}
+    of_units = set(types.values())
+    types |= {store: kind for store, kind in stores.items() if kind not in of_units}
     known = sorted(set(types.values()) - {""})
     if (name := spelt_as_in(row.text("unit_type"), known)) not in known:
         raise row.error("unit_type", f"no unit is of type {name!r:.60}. {suggest(name, known)}")

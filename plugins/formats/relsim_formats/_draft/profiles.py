@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,6 @@ _SCALES: dict[type, dict[str, str]] = {
     Link: {"forward_profile": "forward_mw", "backward_profile": "backward_mw"},
 }
 """The fields that name a series, and the field that each series scales."""
-_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
 _LARGEST_BARE_PROFILE = 5
 UNFOLLOWED = "No load or unit follows these series"
 
@@ -31,7 +31,7 @@ class Profiles:
     """Adds series to a draft. One in MW is divided by the MW of all that follows it."""
 
     def __init__(self, draft: Draft) -> None:
-        self._draft = draft
+        self._draft, self._is_verbatim = draft, draft.is_converted
         self.used = names_in_use(draft.elements(), draft.settings.get("models", ()))
         self._followers: dict[str | None, list[tuple[Bus | Component, float]]] = defaultdict(list)
         for each in draft.elements():
@@ -39,20 +39,59 @@ class Profiles:
                 name = getattr(each, field) or (LOAD if isinstance(each, Bus) else None)
                 self._followers[name].append((each, getattr(each, scaled) or 0.0))
 
+    @cached_property
+    def ids(self) -> set[str]:
+        """The buses and units that a series in MW could be given to by name."""
+        draft = self._draft
+        units = (each.id for each in draft.components.values() if isinstance(each, Generator))
+        return {*draft.buses, *units, *draft.groups}
+
+    def is_wanted(self, name: str) -> bool:
+        """Say whether anything follows a series of this name, or could by its id."""
+        if name == LOAD:
+            return bool(self._followers[LOAD])
+        return any(spelt_as_in(name, known) in known for known in (self.used, self.ids))
+
     def add(self, name: str, unit: str, values: Floats) -> None:
-        """Add one series, of shape (weather years, steps). Without a unit it is a profile."""
+        """Add one series, of shape (weather years, steps).
+
+        `unit` is "mw", "pu", "pct" for a profile that was given in percent, or "" for none.
+        """
         self._check_size(name, values)
         buses = self._draft.buses.values()
-        if unit in _MW or (name == LOAD and not unit and not any(b.p_peak_mw for b in buses)):
-            values = self._as_profile(name, values * _MW.get(unit, 1.0))
+        if unit == "mw" or (name == LOAD and not unit and not any(b.p_peak_mw for b in buses)):
+            values = self._as_profile(name, values)
         elif name not in self.used:
-            self._draft.note(UNFOLLOWED, name)
+            is_like_profile = unit or 0 <= values.min() <= values.max() <= 1
+            (self._draft.warn if is_like_profile else self._draft.note)(UNFOLLOWED, name)
         elif not unit and values.max() > _LARGEST_BARE_PROFILE:
             raise InputError(
                 f"this reaches {values.max():g}, which is a lot for a profile. Name the column "
-                f"'{name}_mw' if it is in MW, or '{name}_pu' if it is per unit."
+                f"'{name}_mw' if it is in MW, '{name}_pct' if it is in percent, or '{name}_pu' if "
+                "it is per unit."
             )
+        else:
+            values = self._plausible(name, unit, values)
         self._draft.series[name] = values
+
+    def _plausible(self, name: str, unit: str, values: Floats) -> Floats:
+        """Look for percentages that are headed per unit, and the reverse."""
+        draft, top = self._draft, values.max()
+        sizes = [size for each, size in self._followers[name] if size]
+        if unit == "pct" and 0 < top <= 0.0105:
+            remark = "These series are headed as percentages, but never pass 1%. Are they per unit"
+            draft.warn(f"{remark}, and so a hundred times too small", name, risk="either")
+        if not sizes or set(sizes) == {1}:  # then the profile is itself in MW
+            return values
+        has_units = any(isinstance(each, Generator) for each, _ in self._followers[name])
+        if _LARGEST_BARE_PROFILE < top <= (105 if has_units else 150) and not self._is_verbatim:
+            remark = "These series are too large to be per unit, and are read as percentages"
+            draft.warn(remark, f"{name}_pu", risk="either")
+            return values / 100
+        if top > (1.5 if has_units else _LARGEST_BARE_PROFILE):
+            remark = "These series are read as per unit, though they look like percentages or MW"
+            draft.warn(remark, f"{name}_pu (up to {top:.4g})", risk="either")
+        return values
 
     def _check_size(self, name: str, values: Floats) -> None:
         series = self._draft.series
@@ -70,20 +109,31 @@ class Profiles:
         if len({type(each) for each, _ in followers}) > 1:
             raise InputError(f"'{name}' could be a load or an output. Give them each a profile.")
         first, total = followers[0][0], sum(nominal for _, nominal in followers)
+        if isinstance(first, Branch) and not total:
+            peak, profile = profile_of(values_mw)
+            for each in (each for each, _ in followers if isinstance(each, Branch)):
+                self._draft.replace(evolve(each, rating_cont_mva=peak / len(followers) or 1.0))
+            return profile
         if not total and len(followers) == 1 and isinstance(first, Bus):
             peak, profile = profile_of(values_mw)
             self._draft.replace(evolve(first, p_peak_mw=peak))
             return profile
         if abs(total) < 1e-9:
-            raise InputError("there is no p_peak_mw or p_max_mw by which to share this out.")
+            raise InputError(
+                "there is no p_peak_mw, p_max_mw or rating by which to share this out."
+            )
         if isinstance(first, Generator) and values_mw.max() > total * 1.001:
-            self._draft.note("These series exceed the p_max_mw of their units, and hold", name)
+            self._draft.warn("These series exceed the p_max_mw of their units, and hold", name)
         return values_mw / total
 
     def _claim(self, name: str) -> list[tuple[Bus | Component, float]]:
         """Give the series to the bus or unit whose id is its name."""
         kinds: list[Mapping[str, Bus | Component]] = [self._draft.buses, self._draft.components]
         exact: list[Bus | Component | None] = [kind[name] for kind in kinds if name in kind]
+        groups = self._draft.groups
+        exact += [
+            self._draft.components[each] for each in groups.get(spelt_as_in(name, groups), ())
+        ]
         found: list[tuple[Bus | Component, float]] = []
         for each in exact or [kind.get(spelt_as_in(name, kind)) for kind in kinds]:
             if isinstance(each, Bus | Generator) and not each.profile:

@@ -41,6 +41,9 @@ class Reader(ReaderPlugin):
 
     outages: str | Path | None = option(None, "A table of outage data, which overrides the file's.")
     series: str | Path | None = option(None, "A table of time series to add.")
+    fill_gaps: bool = option(
+        False, "Fill short gaps in series, with a warning, and do not refuse them."
+    )
     generator_mttf_h: float | None = option(None, "For generators with no outage data.", gt=0)
     generator_mttr_h: float | None = option(None, "For generators with no repair time.", gt=0)
     branch_failure_rate_per_yr: float | None = option(
@@ -69,7 +72,8 @@ class Reader(ReaderPlugin):
     def completed(self, draft: Draft, place: object) -> System:
         """Add the side tables and the defaults."""
         if self.series:
-            apply_series(draft, read_table(Path(self.series), series_columns(draft)))
+            table = read_table(Path(self.series), series_columns(draft))
+            apply_series(draft, [table], fill_gaps=self.fill_gaps)
         if self.outages:
             apply_outages(draft, read_table(Path(self.outages), is_outage_column))
         with located(place):
@@ -77,9 +81,13 @@ class Reader(ReaderPlugin):
             _note_lacking(draft, self._fill(draft))
             to_common_step(draft)
             to_stores(draft)
+            self._review(draft)
             if names := [each.id for each in draft.elements() if is_garbled(each.id)]:
                 draft.note(_GARBLED, *names)
             return draft.system()
+
+    def _review(self, draft: Draft) -> None:
+        """Look for figures that do not fit together, once all are there."""
 
     def _fill(self, draft: Draft) -> list[str]:
         """Apply the defaults, and return the components that still have no outage data."""

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from relsim_formats._cells.grid import among
+from relsim_formats._cells.grid import IsHeading, among
 from relsim_formats._cells.table import Row, Table
 from relsim_formats._cells.text import key
 from relsim_framework import Floats
@@ -16,7 +16,7 @@ _HOURLY = "pct_of_daily_peak"
 TABLES = "load_weekly", "load_daily", "load_hourly"
 
 
-def load_of(read: Callable[[str, Callable[[str], bool]], Table]) -> Floats:
+def load_of(read: Callable[[str, IsHeading], Table]) -> Floats:
     """Return the hourly profile. Exact products are rounded once, so that no tie is tipped."""
     weeks = _numbered(read(TABLES[0], among("week", "season", _WEEKLY)), "week", range(1, 54))
     days = _numbered(read(TABLES[1], among("day", "day_type", _DAILY)), "day", [7])

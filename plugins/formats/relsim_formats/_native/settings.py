@@ -20,7 +20,7 @@ _REPEATED = "weather_year", "model", "note", "warning"
 
 
 def settings_in(table: Table) -> dict[str, Any]:
-    """Return the fields of `System` that the table gives."""
+    """Return the fields of `System` that the table gives, and its `format`."""
     table.need("key")
     table.need("value")
     names = {key(name): name for name in (*_ONCE, *_REPEATED)}
@@ -35,7 +35,6 @@ def settings_in(table: Table) -> dict[str, Any]:
                 settings.setdefault(f"{name}s", []).append(_value(name, row))
             elif row.has("value"):
                 settings[name] = _value(name, row)
-    settings.pop("format", None)
     return settings
 
 
@@ -52,7 +51,7 @@ def rows_of(system: System) -> Iterator[tuple[str, Any]]:
     if system.defaults:
         yield "defaults", _json(system.defaults)
     yield from (("model", _json(model)) for model in system.models)
-    yield from (("note", note) for note in system.notes)
+    yield from (("note", note) for note in system.notes if note not in system.warnings)
     yield from (("warning", warning) for warning in system.warnings)
 
 
@@ -62,7 +61,7 @@ def _value(name: str, row: Row) -> Any:
     if name == "start":
         return lone_datetime(row.cell("value"))
     if name in ("model", "defaults"):
-        table = parse_json(str(row.cell("value")))
+        table = parse_json(row.text("value"))
         inner = table.values() if name == "defaults" and isinstance(table, dict) else [table]
         if not all(isinstance(each, dict) for each in inner) or _depth(table) > MAX_DEPTH:
             raise InputError(f"write a study's tables as JSON, at most {MAX_DEPTH} levels deep.")
