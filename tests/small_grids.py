@@ -1,5 +1,7 @@
 """Random small systems and paths on them, for checking one evaluator against another."""
 
+from collections import Counter
+
 import numpy as np
 from attrs import evolve
 from hypothesis import strategies as st
@@ -107,6 +109,39 @@ def grid(seed, *, buses=4, stores=0, links=True):
             for n in range(stores)
         ],
         series=series,
+    )
+
+
+def joined_copies(system, copies):
+    """Return copies of a grid in a ring, each tied to the next at its four best connected buses."""
+
+    def renamed(kind, *keys):
+        return [
+            evolve(each, **{key: f"{copy}:{getattr(each, key)}" for key in ("id", *keys)})
+            for copy in range(copies)
+            for each in getattr(system, kind)
+        ]
+
+    strength = Counter()
+    for each in system.branches:
+        strength.update(dict.fromkeys((each.from_bus, each.to_bus), each.rating_cont_mva or 0))
+    model = max(system.branches, key=lambda each: each.rating_cont_mva or 0)
+    ties = [
+        evolve(
+            model,
+            id=f"tie {copy}:{bus}",
+            from_bus=f"{copy}:{bus}",
+            to_bus=f"{(copy + 1) % copies}:{bus}",
+            x_pu=0.02,
+        )
+        for copy in range(copies if copies > 1 else 0)
+        for bus, _ in strength.most_common(4)
+    ]
+    return evolve(
+        system,
+        buses=renamed("buses"),
+        generators=renamed("generators", "bus"),
+        branches=renamed("branches", "from_bus", "to_bus") + ties,
     )
 
 

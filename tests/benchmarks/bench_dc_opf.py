@@ -1,5 +1,9 @@
 """`dc-opf` through `run`, against one warm-started HiGHS program per state and gen-adequacy."""
 
+import subprocess
+import sys
+import time
+
 import gen_adequacy
 import highspy
 import numpy as np
@@ -8,9 +12,12 @@ from scipy import sparse
 
 from relsim_framework import Problem, Streams, load_study, run
 from tests.benchmarks.harness import Row, rate
-from tests.support import SHARED
+from tests.small_grids import joined_copies
+from tests.support import ROOT, SHARED
 
 PEAK = {"system.load": "peak"}
+TEXAS = SHARED / "cases" / "activsg2000.toml"
+GMLC = SHARED / "data" / "rts-gmlc"
 
 
 def warm_programs(study, count):
@@ -57,25 +64,75 @@ def warm_programs(study, count):
     return work
 
 
-def ours(study, samples):
+def ours(study, samples, seconds=2.0):
     study = evolve(study, stop=evolve(study.stop, cov=0, max_samples=samples))
-    return rate(lambda: run(study).samples)
+    return rate(lambda: run(study).samples, seconds)
+
+
+def years_beside_gen_adequacy(work, study, years, target):
+    """Time the two in turn, so that other load on the machine slows both alike."""
+    rts, rng = gen_adequacy.ieee_rts(), np.random.default_rng(0)
+    rates = [
+        (
+            ours(study, years, 0.5),
+            rate(lambda: (rts.generation_trace(rng=rng) < rts.load_profile).size // 8736, 0.5),
+        )
+        for _ in range(3)
+    ]
+    own, theirs = np.median(rates, axis=0)
+    return Row(f"dc-opf, {work} years", own, "gen-adequacy, RTS-79", theirs, target)
+
+
+def texas(copies, sampler):
+    return load_study(joined_copies(load_study(TEXAS).system, copies), sampler=sampler)
+
+
+def large_grid(copies):
+    """Print the states and the spells of paths evaluated a second, and the peak memory in MB."""
+    import resource
+
+    snapshots = ours(texas(copies, "snapshot"), 100_000 // copies, 1)
+    study = texas(copies, "sequential")
+    study = evolve(study, stop=evolve(study.stop, cov=0, max_samples=100 // copies**2))
+    run(evolve(study, stop=evolve(study.stop, max_samples=1)))
+    began = time.process_time()
+    events = run(study).evaluations / (time.process_time() - began)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(snapshots, events, peak / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def large_grids():
+    """Each size runs in a process of its own, so that its memory is known."""
+    found = {}
+    for copies, most_mb in (1, 1000), (5, 4000):
+        code = f"from {__name__} import large_grid; large_grid({copies})"
+        output = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)
+        *found[copies], megabytes = map(float, output.split())
+        verdict = f"target under {most_mb}{', MISSED' if megabytes >= most_mb else ''}"
+        yield f"dc-opf, {2000 * copies:,} buses: {megabytes:.0f} MB ({verdict})"
+    for work, large, small in zip(
+        ("snapshots", "states on paths"), found[5], found[1], strict=True
+    ):
+        yield Row(f"dc-opf, {work} at 10,000 buses", large, "at 2,000", small, 0.1)
 
 
 def measure():
     study = load_study("rts79", sampler="snapshot", settings=PEAK)
     peer = "warm HiGHS"
-    yield Row(
-        "dc-opf, RTS-79 peak states",
-        ours(study, 1_000_000),
-        peer,
-        rate(warm_programs(study, 500)),
-        50,
-    )
+    theirs = rate(warm_programs(study, 500))
+    yield Row("dc-opf, RTS-79 peak states", ours(study, 1_000_000), peer, theirs, 50)
+    yield years_beside_gen_adequacy("RTS-79", load_study("rts79"), 20_000, 6)
 
-    rts, rng = gen_adequacy.ieee_rts(), np.random.default_rng(0)
-    years = rate(lambda: (rts.generation_trace(rng=rng) < rts.load_profile).size // 8736)
-    yield Row("dc-opf, RTS-79 years", ours(load_study("rts79"), 4000), "gen-adequacy", years, 1)
+    if GMLC.exists():
+        study = load_study(GMLC, settings={"system.load_scale": 1.13})
+        yield years_beside_gen_adequacy("rts-gmlc at 1.13 times its load,", study, 2000, 0.4)
+    else:
+        yield f"dc-opf, rts-gmlc: skipped, as {GMLC.name} is not in ../shared"
+    if TEXAS.exists():
+        yield years_beside_gen_adequacy("ACTIVSg2000", load_study(TEXAS), 100, 0.012)
+        yield from large_grids()
+    else:
+        yield f"dc-opf, 2,000 and 10,000 buses: skipped, as {TEXAS.name} is not in ../shared"
 
     path = SHARED / "data" / "matpower" / "case2383wp.m"
     if not path.exists():

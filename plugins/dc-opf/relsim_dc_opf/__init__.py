@@ -42,6 +42,12 @@ class DcOpf(EvaluatorPlugin):
         """Return the quickest evaluator that gives the same totals, however it shares them."""
         return evolve(self, sharing="priority")
 
+    def formulate(self, system: System) -> Any:
+        """Return the Pyomo model of one state, with no bounds set and before `extend`."""
+        from relsim_dc_opf._model import formulate
+
+        return formulate(system)
+
     def build(self, system: System) -> Evaluator:
         """Return the evaluator."""
         from relsim_dc_opf._evaluator import DcEvaluator

@@ -24,7 +24,7 @@ class Supply(NamedTuple):
     firm_mw: Floats
     """By place in `bus`, what follows no profile."""
     export_mw: Floats
-    """Likewise, the rating of a radial bus's one branch, or else infinity."""
+    """Likewise, the highest rating of a radial bus's one branch, or else infinity."""
     varying_bus: Ints
     """Units that follow a profile, and loads that may be negative."""
     varying_mw: Floats
@@ -100,7 +100,8 @@ def supply_of(network: Network, parts: Injections, topology: Topology, table: Fl
     profile = np.append(parts.unit_profile, parts.load_profile[injects])
     varies, buses = profile > 0, len(network.order)
     export = np.full(buses, np.inf)
-    export[parts.radial_bus] = network.rating[parts.radial_branch]
+    scale = np.maximum(highest[network.rating_profile[parts.radial_branch]], 0)
+    export[parts.radial_bus] = network.rating[parts.radial_branch] * scale
     places = np.flatnonzero(np.isin(topology.bus, bus))
     giving = topology.bus[places]
     return Supply(

@@ -38,6 +38,8 @@ def set_deviations(
             mw = parts.unit_mw[column] * max(work.profile[parts.unit_profile[column], lane], 0.0)
             work.supply[parts.unit_bus[column], lane] += (value - 1) * mw
         elif column < units + branches:
+            if value > 1:  # `Supply.export_mw` would not hold
+                return -1
             branch = column - units
             rating, scale = network.rating[branch], 1.0 if value else 0.0
             if value and rating < np.inf:
@@ -123,6 +125,6 @@ def exposure(
                         most = np.inf
             for bus in ends:
                 lost[bus] += change
-                if work.angle[bus, lane] > work.supply[bus, lane]:
+                if work.angle[bus, lane] > work.supply[bus, lane] + SLACK_MW:
                     most = max(most, lost[bus] / topology.connections[bus])
     return most if most < np.inf else np.nan

@@ -83,7 +83,7 @@ def _moves(
         count = _add(moves, span, count, bus, buses, state.supply[bus] - state.output[bus], 1.0)
         count = _add(moves, span, count, buses, bus, state.output[bus], 1.0)
     for link, gain in enumerate(injections.link_efficiency):
-        start, end = np.int64(injections.link_start[link]), np.int64(injections.link_end[link])
+        start, end = int(injections.link_start[link]), int(injections.link_end[link])
         count = _add(moves, span, count, end, start, state.link_mw[link, 0], gain)
         count = _add(moves, span, count, start, end, state.link_mw[link, 1], gain)
     for bus in range(buses if may_shed else 0):

@@ -148,6 +148,6 @@ def stress_terms(
         ratio = load / max(supply, 1e-6)
         for bus in range(buses):
             ratio = max(ratio, state.island_load[bus] / max(state.island_supply[bus], 1e-6))
-            if state.load[bus] > state.supply[bus] and left[bus] < built[bus]:
+            if state.load[bus] > state.supply[bus] + SLACK_MW and left[bus] < built[bus]:
                 exposure = max(exposure, (built[bus] - left[bus]) / built[bus])
         terms[0, row], terms[1, row], terms[2, row] = loading, ratio, exposure
