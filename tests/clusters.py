@@ -23,10 +23,11 @@ def scheduler(folder):
 
 
 @contextmanager
-def workers(address, *names, threads=1, first_on_path=ROOT):
+def workers(address, *names, threads=1, first_on_path=ROOT, memory="auto"):
     """Start a worker for each name. One that dies is not restarted."""
     environment = os.environ | {"PYTHONPATH": f"{first_on_path}{os.pathsep}{ROOT}"}
     command = "-m", "distributed.cli.dask_worker", address, *_LOCAL, "--no-nanny"
+    command += (f"--memory-limit={memory}",)
     with ExitStack() as stack:
         yield [
             stack.enter_context(

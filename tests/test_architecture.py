@@ -4,6 +4,8 @@ import ast
 import re
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib import import_module, metadata
 
 import pytest
@@ -51,6 +53,68 @@ def test_a_package_imports_only_public_names_of_what_it_declares(package):
             assert "._" not in module, f"{file} imports the private module {module}"
             private = set(names) - set(import_module(module).__all__)
             assert not private, f"{file} imports {private}, which {module} does not export"
+
+
+CORE_FOLDERS = [
+    "_common",
+    "_compiling",
+    "_system",
+    "_random",
+    "_results",
+    "_plugins",
+    "_study",
+    "_simulation",
+    "_commands",
+]
+"""Each imports only from those before it. The public modules come after them all."""
+MUTUAL = "relsim_framework._plugins.bases", "relsim_framework._study.problem"
+"""The one exception, for annotations: a strategy takes a `Problem`, which holds the strategy."""
+MOST_FILES = 15
+
+
+def module_of(file, package):
+    parts = file.relative_to(package.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def graph(package):
+    """Return the modules of its own that each module imports, within functions too."""
+    needs = {module_of(file, package): set() for file in package.rglob("*.py")}
+    for file, module, names in imports(package):
+        targets = {each if (each := f"{module}.{name}") in needs else module for name in names}
+        importer = module_of(file, package)
+        needs[importer] |= {
+            t for t in targets or {module} if t in needs and (importer, t) != MUTUAL
+        }
+    return needs
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
+def test_no_files_import_each_other_in_a_circle(package):
+    TopologicalSorter(graph(package)).prepare()  # raises CycleError, which lists the circle
+
+
+def test_the_folders_of_the_core_keep_their_order():
+    def rank(module):
+        folder = f"{module}..".split(".")[1]
+        private = folder.startswith("_") and folder != "__main__"
+        return CORE_FOLDERS.index(folder) if private else len(CORE_FOLDERS)
+
+    for module, needed in graph(PACKAGES[0]).items():
+        if ".templates" not in module:  # they are plugins, and import as any plugin does
+            later = [each for each in needed if rank(each) > rank(module)]
+            assert not later, f"{module} imports {later}, which come after it"
+
+
+def test_no_folder_holds_too_many_files():
+    files = (file for package in PACKAGES for file in package.rglob("*.py"))
+    sizes = Counter(file.parent for file in files if file.name != "__init__.py")
+    assert {folder: size for folder, size in sizes.items() if size > MOST_FILES} == {}
+
+
+def test_every_kernel_is_cached_by_the_core():
+    files = [file for package in PACKAGES for file in package.rglob("*.py")]
+    assert [file for file in files if re.search(r'cache"?[=:] ?True', file.read_text())] == []
 
 
 def test_the_core_depends_on_no_plugin():

@@ -8,7 +8,8 @@ import pytest
 from relsim_framework import InputError, Registry, load_study, run
 from relsim_framework._plugins.compatibility import combinations
 from relsim_framework.testing import small_system
-from relsim_framework.testing._bench import exact_indices
+from relsim_framework.testing._joint_chain import JointChain
+from relsim_framework.testing._scenarios import plain
 from tests.support import assert_agrees
 
 REGISTRY, SYSTEM = Registry.installed(), small_system()
@@ -19,7 +20,8 @@ LISTED = {(c["strategy"], c["sampler"]): c["evaluators"] for c in combinations(R
 @cache
 def exact(evaluator):
     built = REGISTRY.get("evaluator", evaluator)().build(SYSTEM)
-    indices = exact_indices(SYSTEM, built)
+    every = JointChain(*plain(SYSTEM)[1:]).indices(built)
+    indices = {index: every[index] for index in ("LOLE", "EENS")}
     # Memory changes how much a state sheds, so that a sum over states gives only the time in loss.
     return {"LOLE": indices["LOLE"]} if getattr(built, "has_memory", False) else indices
 

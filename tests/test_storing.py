@@ -144,6 +144,25 @@ def test_files_of_format_1_stay_usable(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "file", sorted(FORMAT_1.glob("checkpoints/*.json")), ids=lambda file: file.stem
+)
+def test_a_checkpoint_of_format_1_resumes_with_its_samples(tmp_path, file):
+    """Each was written by the first release, whose samplers and learners drew otherwise."""
+    stored = Checkpoint.read(file)
+    before, seen = stored.state.tally, []
+    settings = {"stop.max_samples": 2 * before.samples, "stop.cov": 0}
+    (tmp_path / "checkpoint.json").write_bytes(file.read_bytes())
+    resumed = run(stored.study, settings=settings, out=tmp_path, resume=True, progress=seen.append)
+    assert seen[0].batches == stored.state.batches + 1
+    assert before.samples < seen[0].tally.samples <= resumed.samples
+    assert seen[0].tally.hits("EENS") >= before.hits("EENS") > 0
+    # The new samples estimate what the stored ones do.
+    old, pooled = (each.moments("system")["EENS"] for each in (before, seen[-1].tally))
+    assert abs(pooled[0] - old[0]) <= 4 * (old[1] + pooled[1]) ** 0.5
+    assert_same(run(stored.study, settings=settings, out=tmp_path, resume=True), resumed)
+
+
+@pytest.mark.parametrize(
     ("name", "read"), [("result", Result.load), ("checkpoint", Checkpoint.read)]
 )
 @pytest.mark.parametrize(

@@ -144,10 +144,14 @@ class Problem:
                 failed=broken if outcome.failed is None else broken | outcome.failed,
                 cause=outcome.cause or "the evaluator gave a result that is not a number",
             )
-        self.counts["evaluations"] += len(states)
-        failures = 0 if outcome.failed is None else int(outcome.failed.sum())
-        self._count_failures(failures, outcome.cause, every=failures == len(states))
+        self.count(outcome, len(states))
         return outcome
+
+    def count(self, outcome: Outcome, evaluations: int) -> None:
+        """Count work and solver failures: for a strategy that must call the evaluator itself."""
+        self.counts["evaluations"] += evaluations
+        failures = 0 if outcome.failed is None else int(outcome.failed.sum())
+        self._count_failures(failures, outcome.cause, every=failures == len(outcome.shed_mw))
 
     def _count_failures(self, failures: int, cause: str, *, every: bool) -> None:
         self._unbroken_failures += failures if every else -np.inf

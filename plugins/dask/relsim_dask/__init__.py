@@ -18,7 +18,9 @@ class Dask(ExecutorPlugin):
     workers: int | None = option(
         None, "How many to start; with `scheduler`, how many to wait for.", ge=1
     )
-    timeout_s: float = option(30.0, "How long to wait for the scheduler, or for workers.", gt=0)
+    timeout_s: float = option(
+        30.0, "How long to wait for the scheduler, or for absent or paused workers.", gt=0
+    )
 
     def start(self, job: Callable[[int, int], Tally]) -> AbstractContextManager[Workers]:
         """Connect, check the workers' packages, and send them the job."""

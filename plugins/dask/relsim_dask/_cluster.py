@@ -62,6 +62,8 @@ class _Session:
         self.executor = client.get_executor(pure=False)
         self.waiting: set[Future[Tally]] = set()
         self.closed = threading.Event()
+        self.alive = time.monotonic()
+        """When the cluster was last seen to be able to work."""
         self.lost = f"The connection to the scheduler at {self.address} was lost."
 
     def open(self, parcel: _remote.Parcel, count: int) -> int:
@@ -75,6 +77,7 @@ class _Session:
         faults = self.client.run(lambda dask_worker: dask_worker.plugins[name].fault)
         if any(faults.values()):
             raise InputError(_unfit(*filter(None, faults.values())))
+        self.alive = time.monotonic()
         threading.Thread(target=self._watch, daemon=True).start()
         return max(1, sum(self.client.nthreads().values()))
 
@@ -102,6 +105,7 @@ class _Session:
         return None
 
     def _deliver(self, batch: Future[Tally], task: Future[Any]) -> None:
+        self.alive = time.monotonic()
         try:
             outcome = task.result()
         except KilledWorker:
@@ -121,16 +125,29 @@ class _Session:
                 batch.set_result(outcome)
 
     def _watch(self) -> None:
-        """Fail the batches of a cluster that has gone, for which Dask would wait for ever."""
-        seen = time.monotonic()
+        """Fail the batches of a cluster that has gone or paused, as Dask would wait for ever."""
         while not self.closed.wait(min(1, self.timeout_s / 4)):
-            if threads := self._ask("ncores"):
-                seen = time.monotonic()
-            elif self.client.status != "running" or time.monotonic() - seen > self.timeout_s:
+            if not (fault := self._fault()):
+                self.alive = time.monotonic()
+            elif self.client.status != "running" or time.monotonic() - self.alive > self.timeout_s:
                 for batch in self.waiting.copy():
-                    self._settle(
-                        batch, RunError(self.lost if threads is None else self._too_few(1))
-                    )
+                    self._settle(batch, RunError(fault))
+
+    def _fault(self) -> str | None:
+        """Say why batches cannot go on at present, if they cannot."""
+        every, running = self._ask("ncores"), self._ask("ncores_running")
+        if every is None or running is None:
+            return self.lost
+        if not every:
+            return self._too_few(1)
+        paused = sorted(every.keys() - running.keys())
+        busy = (self._ask("processing") or {}) if paused else {}
+        if running and not any(busy.get(worker) for worker in paused):
+            return None
+        return (
+            f"Dask has paused {listing(paused, 3)} at its memory limit for {self.timeout_s:g} s. "
+            "Give each worker more memory, or use fewer workers."
+        )
 
     def _too_few(self, count: int) -> str:
         few = "no workers" if count == 1 else f"fewer than {count} workers"

@@ -120,3 +120,10 @@ def test_a_local_cluster_stays_on_loopback_and_ends_with_ctrl_c(tmp_path):
         wait_until(lambda: all(map(gone, children)), 30)
     assert (process.returncode, "Traceback" in err) == (130, False), err
     assert json.loads(out)["samples"] > 0
+
+
+def test_a_worker_that_pauses_at_its_memory_limit_is_named(client, address):
+    with clusters.workers(address, "small", memory="20MB"):
+        client.wait_for_workers(1, 180)
+        with pytest.raises(RunError, match=r"paused tcp://127.0.0.1:.* at its memory limit"):
+            run("rbts", **quick(stop__cov=1e-7), executor=Dask(scheduler=address, timeout_s=2))
