@@ -34,7 +34,7 @@ def spur(out):
 
 
 def coverage(system, exact, runs, **choices):
-    study = load_study(system, cov=0.05, **choices)
+    study = load_study(system, cov=0.1, **choices)
     found = [run(evolve(study, seed=seed))["EDNS"].ci95 for seed in range(runs)]
     return np.mean([low <= exact <= high for low, high in found])
 

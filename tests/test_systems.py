@@ -33,7 +33,7 @@ def firm(load, **fields):
 @pytest.mark.parametrize(("hour", "days"), [(0, 1), (21, 1), (22, 2), (23, 1)])
 def test_days_are_calendar_days_in_each_area_too(hour, days):
     system = firm([90, 110, 130, 90], start=datetime(2030, 1, 14, hour))
-    result = run(system, evaluator="capacity")
+    result = run(system, evaluator={"name": "capacity", "sharing": "proportional"})
     assert result["LOLE_DAYS"].value == days
     for row in result.breakdowns["area"].values():
         assert row["LOLE_DAYS"].value == days

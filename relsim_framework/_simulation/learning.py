@@ -23,8 +23,8 @@ class Unweighted(Plan):
 
     @classmethod
     def of(cls, problem: Problem) -> "Unweighted":
-        """Make the plan. Samples that depend on each other keep their sampler's batches."""
-        return cls(getattr(problem.sampler, "batch_size", 4 * problem.sampler.chunk))
+        """Make the plan. Batches of dependent samples cannot be cut to fit, so they are small."""
+        return cls(4 * problem.sampler.chunk if problem.study.sampler.independent else 4)
 
     @property
     def batch_size(self) -> int:

@@ -72,7 +72,7 @@ class _Session:
         try:
             self.client.wait_for_workers(count, self.timeout_s)
         except TimeoutError:
-            raise RunError(self._too_few(count)) from None
+            raise RunError(self._fault(count) or self._too_few(count)) from None
         self.client.register_plugin(parcel, name=name)
         faults = self.client.run(lambda dask_worker: dask_worker.plugins[name].fault)
         if any(faults.values()):
@@ -133,13 +133,13 @@ class _Session:
                 for batch in self.waiting.copy():
                     self._settle(batch, RunError(fault))
 
-    def _fault(self) -> str | None:
+    def _fault(self, count: int = 1) -> str | None:
         """Say why batches cannot go on at present, if they cannot."""
         every, running = self._ask("ncores"), self._ask("ncores_running")
         if every is None or running is None:
             return self.lost
         if not every:
-            return self._too_few(1)
+            return self._too_few(count)
         paused = sorted(every.keys() - running.keys())
         busy = (self._ask("processing") or {}) if paused else {}
         if running and not any(busy.get(worker) for worker in paused):
