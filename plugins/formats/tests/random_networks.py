@@ -16,7 +16,7 @@ def _pypsa_frame(rng, *, equal_weights):
     n = pypsa.Network()
     hours = rng.choice([0.5, 1, 2, 3], 1 if equal_weights else STEPS) * np.ones(STEPS)
     n.set_snapshots(pd.Timestamp("2030-01-01") + pd.to_timedelta(np.cumsum(hours) - hours, "h"))
-    n.snapshot_weightings.loc[:, :] = np.tile(hours, (3, 1)).T
+    n.snapshot_weightings = pd.DataFrame(dict.fromkeys(n.snapshot_weightings, hours), n.snapshots)
 
     def draw(low, high, varying=0.5):
         return rng.uniform(low, high, STEPS if rng.random() < varying else None)

@@ -45,6 +45,7 @@ DC_LINE = {"from_bus": 0, "to_bus": 1, "p_mw": 1, "max_p_mw": 12}
 CASES = {
     "a gen": (6, {"gen": [UNIT]}),
     "a gen that is not controllable": (11, {"gen": [UNIT | {"controllable": False}]}),
+    "a slack gen": (0, {"gen": [{"bus": 1, "p_mw": 0, "slack": True, "controllable": False}]}),
     "an sgen": (13, {"sgen": [UNIT | {"scaling": 0.5}]}),
     "a controllable sgen": (6, {"sgen": [UNIT | {"controllable": True}]}),
     "an unbalanced sgen": (

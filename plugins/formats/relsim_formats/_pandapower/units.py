@@ -84,15 +84,20 @@ def _costs(net: Net) -> dict[str, float]:
 def _capacity_mw(net: Net, row: Row, kind: str, name: str, p_mw: float) -> float:
     """Return the most that pandapower's optimal power flow takes from a unit."""
     limit = row.number("max_p_mw", math.inf)
-    if kind != "ext_grid" and not row.flag("controllable", default=kind == "gen"):
+    is_slack = kind == "ext_grid" or row.flag("slack", default=False)
+    if kind == "ext_grid" or (is_slack and not row.has("max_p_mw")):
+        return net.draft.bounded(limit, name)
+    if not row.flag("controllable", default=kind == "gen"):
         fixed = row.number("p_mw") if kind == "gen" else p_mw  # a gen's scaling does not apply
         if fixed < limit < math.inf:
             remark = (
                 "Units that are not controllable give p_mw at most, and lack the rest of max_p_mw"
             )
             net.draft.warn(remark, name, mw=limit - fixed, risk="high")
+        else:
+            net.draft.note("Units that are not controllable have a capacity of p_mw", name)
         return fixed
-    if row.has("max_p_mw") or kind == "ext_grid" or row.flag("slack", default=False):
+    if row.has("max_p_mw"):
         return net.draft.bounded(limit, name)
     remark = "With no max_p_mw, the capacity of these is their scaled p_mw"
     net.draft.warn(remark, name, mw=p_mw, risk="high")
