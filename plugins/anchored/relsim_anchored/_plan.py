@@ -1,6 +1,6 @@
 """The plan of the strategy `anchored`, and its form in a checkpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,14 @@ from attrs import field, frozen
 
 from relsim_anchored._learning.regions import regions_of
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
+from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
-from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally
+from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally, listing
 
 _FORMAT = 1
+_VOUCHING = 30
+"""With this many losses in as many plain years, one that was never seen can add little."""
 _NOTHING_FOUND = (
     "The pilot found no state that sheds load, so no year is anchored and this is crude sampling."
 )
@@ -38,16 +41,17 @@ class AnchoredPlan(Plan):
     """Draws years from `proposal`, or plain years if there is none."""
 
     proposal: Proposal | None
-    kinds: Mapping[str, int]
+    unanchored: tuple[str, ...]
+    """Random processes that can shed load by themselves, and are drawn as usual."""
     min_samples: int
     _built: _Built = field(repr=False)
 
     @classmethod
-    def of(cls, anchoring: Anchoring, found: Proposal | None, kinds: Mapping[str, int]) -> Plan:
+    def of(cls, anchoring: Anchoring, found: Proposal | None, unanchored: Sequence[str]) -> Plan:
         """Make the plan. Where years are dear, it settles for fewer."""
         quick = Following in anchoring.problem.study.evaluator.provides
         least = 1000 if quick and anchoring.processes.events < 5000 else 300
-        return cls(found, kinds, least, _Built(anchoring))
+        return cls(found, tuple(unanchored), least, _Built(anchoring))
 
     @property
     def batch_size(self) -> int:
@@ -76,9 +80,18 @@ class AnchoredPlan(Plan):
             "plain_share": proposal.plain,
             "candidates": proposal.candidates,
             "level_shares": proposal.level_share.tolist(),
-            "mixture_components": dict(self.kinds),
+            "mixture_components": len(proposal.mixture.weight),
+            "cut_sets": len(proposal.mixture.cut_sets.size),
         }
-        return Answer(diagnostics=diagnostics)
+        years = max(tally.samples, self.min_samples)
+        if not self.unanchored or tally.moments("system")["PPC"][0][0] * years >= _VOUCHING:
+            return Answer(diagnostics=diagnostics)
+        warning = (
+            f"The models of {listing(self.unanchored, 4)} cannot be anchored. A loss of load that "
+            f"they cause less than once in {years:,} horizons may be missing from the indices and "
+            "their errors. --strategy subspace finds such losses."
+        )
+        return Answer(diagnostics=diagnostics, warnings=(warning,))
 
     def saved(self) -> Mapping[str, Any]:
         """Return all but the rankings of the times, which follow from the system."""
@@ -88,7 +101,8 @@ class AnchoredPlan(Plan):
         tilted = np.flatnonzero(mixture.log_tilt)
         return {
             "format": _FORMAT,
-            "kinds": dict(self.kinds),
+            "unanchored": self.unanchored,
+            "cut_sets": list(mixture.cut_sets),
             "states": mixture.log_tilt.shape[1],
             "rankings": len(mixture.orders),
             "tilted": tilted,
@@ -107,7 +121,7 @@ def restored(problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
         return None
     anchoring = Anchoring(problem)
     if "weight" not in saved:
-        return AnchoredPlan.of(anchoring, None, {})
+        return AnchoredPlan.of(anchoring, None, ())
     cells = Cells.of(problem.system, problem.horizon.hours)
     orders = np.array([region.order for region in regions_of(anchoring, cells)])
     weight, classes = np.array(saved["weight"], float), np.array(saved["classes"], float)
@@ -118,6 +132,10 @@ def restored(problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
         return None
     log_tilt = np.zeros((len(weight), states))
     log_tilt.flat[np.array(saved["tilted"], np.int64)] = saved["log_tilt"]
-    mixture = Mixture(weight, log_tilt, np.array(saved["ranking"]), classes, orders, cells)
+    *whole, of_sets = saved["cut_sets"]
+    size, chain, state, component, ranking = (np.array(each, np.int64) for each in whole)
+    of_sets = np.array(of_sets, float).reshape(-1, classes.shape[1])
+    table = CutSetTable(size, chain, state, component, ranking, of_sets)
+    mixture = Mixture(weight, log_tilt, np.array(saved["ranking"]), classes, table, orders, cells)
     proposal = Proposal(mixture=mixture, **arrays, **{key: saved[key] for key in _SCALARS})
-    return AnchoredPlan.of(anchoring, proposal, saved["kinds"])
+    return AnchoredPlan.of(anchoring, proposal, saved["unanchored"])

@@ -12,7 +12,7 @@ from relsim_framework import Answer, Plan, Problem, Streams, Tally
 def explained(answer: Answer, account: Mapping[str, Any]) -> Answer:
     """Add the `account` of the choice, and pin that choice for a run that repeats this one."""
     diagnostics = {**answer.diagnostics, **account}
-    return evolve(answer, diagnostics=diagnostics, pinned={"among": [account["chosen"]]})
+    return evolve(answer, diagnostics=diagnostics, options={"among": [account["chosen"]]})
 
 
 class Chosen(Plan):

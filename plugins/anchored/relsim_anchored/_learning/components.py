@@ -7,6 +7,8 @@ import numpy as np
 
 from relsim_anchored._learning.regions import MOST_LOG_TILT, Region
 from relsim_anchored._processes.processes import Processes
+from relsim_anchored._proposal.cut_set_table import CutSetTable
+from relsim_anchored._proposal.mixture import EXPOSED
 from relsim_anchored._proposal.times import Cells
 from relsim_framework import Bools, Floats
 
@@ -17,12 +19,13 @@ _NEGLIGIBLE = 1e-4
 class Component(NamedTuple):
     """One component of the mixture. `ranking` is a position among the regions."""
 
-    kind: Literal["broad", "region", "cut set", "fitted"]
+    kind: Literal["broad", "region", "cut set", "cut sets", "fitted"]
     log_tilt: Floats
     ranking: int
     classes: Floats
     mass: float = 0.0
     """About what share of the score it stands for."""
+    cut_sets: CutSetTable | None = None
 
 
 def towards_peak(cells: Cells) -> Floats:
@@ -47,6 +50,9 @@ def broad(processes: Processes, whole: Region, *, network: bool) -> Iterator[Com
     tilts.append(more_outages(processes, whole, network | ~ties, 3))
     for tilt in tilts:
         yield Component("broad", tilt, 0, peak)
+    if processes.rest.random:
+        for tilt in nothing, nothing, *tilts[1:3]:
+            yield Component("broad", tilt, EXPOSED, whole.cells.share)
 
 
 def deep(processes: Processes, whole: Region, depth: int) -> Iterator[Component]:

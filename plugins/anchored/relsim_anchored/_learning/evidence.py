@@ -8,7 +8,8 @@ from relsim_anchored._proposal.mixture import Mixture
 from relsim_framework import Floats, Ints
 
 _LEAST_BUS_SHARE = 2e-3
-"""A bus with less than this share of the energy not served is favoured no further."""
+"""A bus with less than this share of the energy not served is favoured no further. The share is
+for five loads and grows with their number, or losses not yet seen would rule the score."""
 
 
 class Evidence:
@@ -17,6 +18,8 @@ class Evidence:
     def __init__(self, anchoring: Anchoring) -> None:
         self._anchoring, processes = anchoring, anchoring.processes
         self._shape = len(anchoring.surrogate.levels), len(processes.system.buses) + 1
+        loaded = np.count_nonzero(processes.system.p_peak_mw > 0)
+        self._least_share = _LEAST_BUS_SHARE * max(1, loaded / 5)
         self.rounds: list[Instants] = []
         self.drawn = np.zeros(0)
         """(mixture components,) about how many states each has given."""
@@ -61,7 +64,7 @@ class Evidence:
         for place, (lost, known) in enumerate(zip(self.rounds, self._ratios, strict=True)):
             if known.shape[1] < len(self.drawn):
                 new = mixture.ratios(self._anchoring.processes, lost, known.shape[1])
-                self._ratios[place] = np.hstack([known, new / mixture.cells.span_h])
+                self._ratios[place] = np.hstack([known, new])
         self.ratios = np.vstack([np.zeros((0, len(self.drawn))), *self._ratios])
 
     @property
@@ -84,7 +87,7 @@ class Evidence:
         seen = totals[:, -1] > 0
         totals = totals[seen].clip(1e-300)
         energy = totals[:, :-1].sum(axis=1, keepdims=True)
-        own = 1 / np.maximum(totals[:, :-1], _LEAST_BUS_SHARE * energy)
+        own = 1 / np.maximum(totals[:, :-1], self._least_share * energy)
         own /= (own * totals[:, :-1]).sum(axis=1, keepdims=True)
         price = np.zeros(self._shape)
         price[seen, :-1] = shares[0] / energy + shares[1] * own

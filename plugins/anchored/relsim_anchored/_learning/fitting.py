@@ -47,7 +47,7 @@ def refitted(
             return
         weight = credit[:, component] / credit[:, component].sum()
         samples = 1 / (weight @ weight)
-        if samples < _LEAST_SAMPLES:
+        if samples < _LEAST_SAMPLES or not mixture.classes[component].any():
             continue
         share = mixture.cells.share
         seen = np.array([np.bincount(group, weight, len(share)) for group in groups])

@@ -1,6 +1,5 @@
 """Learns a proposal: rounds of single states, and then, with storage, a few whole years."""
 
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -15,14 +14,16 @@ from relsim_anchored._learning.fitting import least_variance, refitted
 from relsim_anchored._learning.regions import regions_of
 from relsim_anchored._processes.processes import Instants
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
+from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
-from relsim_framework import Floats, Following, OutOfTime, Pooled, Streams
+from relsim_framework import Floats, Following, OutOfTime, Pooled, States, Streams
 
 _ROUNDS, _DEPTHS = 8, 4
 _SHARING = 20
 """How many of a round's states share a history of the processes that are not anchored."""
-_MOST_COMPONENTS = 300
+_REDUCED = 60
+"""How many of a round's losses, of each of two kinds, are reduced to cut sets."""
 _SETTLED_MASS = 0.003
 """The search ends when a round's new cut sets stand for less than this share of the score."""
 _YEARS = 300
@@ -51,10 +52,16 @@ class Pilot:
         of_energy = 0.5 if study.stop.basis == "EENS" else 0.2
         self._shares = of_energy, by_place, 1 - of_energy - by_place
 
-    @property
-    def kinds(self) -> dict[str, int]:
-        """How many mixture components there are of each kind."""
-        return dict(Counter(each.kind for each in self._components))
+    def unanchored(self) -> tuple[str, ...]:
+        """Return the random processes that are not anchored, if they alone can shed load."""
+        rest, system = self._processes.rest, self._problem.system
+        if not rest.random:
+            return ()
+        year, time_h = self._cells.when(self._orders[0, :1])
+        state = States(1.0 - rest.varies[None], system.timeline.step_at(time_h, year), time_h)
+        sheds = any(len(rows) for _, rows, _ in self._anchoring.surrogate.curtailment(state))
+        on_load = rest.varies[system.columns.buses].any()
+        return tuple(each.id for each in rest.random) if sheds or on_load else ()
 
     def run(self, streams: Streams) -> Proposal | None:
         """Return the proposal, or `None` if no loss of load was found."""
@@ -80,7 +87,7 @@ class Pilot:
                 new = self._add(components.deep(processes, whole, depth))
                 continue
             proposal, found = self._proposal(), []
-            if self._network and len(self._components) < _MOST_COMPONENTS:
+            if self._network:
                 found = self._search(proposal, own, first=rounds == 0)
             rounds, mass = rounds + 1, sum(each.mass for each in found)
             score = evidence.scores(self._price(proposal), proposal.jump_h)
@@ -125,11 +132,14 @@ class Pilot:
             found += self._cut_sets.search(mixture, score, listed[np.flatnonzero(score(listed))])
         last = evidence.rounds[-1]
         weight = evidence.scores(price, proposal.jump_h) / (evidence.ratios @ mixture.weight)
-        # The heaviest are undersampled; any of the others may hide a likely set among its outages.
-        heaviest = np.argsort(-weight[len(evidence) - len(last) :], kind="stable")
-        mixed = np.column_stack([heaviest, streams.rng("order").permutation(len(last))]).ravel()
-        order = mixed[np.sort(np.unique(mixed, return_index=True)[1])]
-        return found + list(self._cut_sets.search(mixture, score, last[order]))
+        own = slice(len(evidence) - len(last), None)
+        # The heaviest are undersampled; one with no known cut set may hide a likely new one.
+        heaviest = np.argsort(-weight[own], kind="stable")[:_REDUCED]
+        known = evidence.ratios[own][:, np.unique(mixture.cut_sets.component)].any(axis=1)
+        unknown = streams.rng("order").permutation(np.flatnonzero(~known))[:_REDUCED]
+        return found + list(
+            self._cut_sets.search(mixture, score, last[np.union1d(heaviest, unknown)])
+        )
 
     def _learn_years(self, streams: Streams) -> None:
         """Share the samples among the levels and plain years, for the least variance."""
@@ -163,8 +173,16 @@ class Pilot:
         return len(new)
 
     def _mixture(self, weight: Floats) -> Mixture:
-        _, tilts, ranking, classes, _ = map(np.array, zip(*self._components, strict=True))
-        return Mixture(weight, tilts, ranking, classes, self._orders, self._cells)
+        tilts, ranking, classes = map(
+            np.array, zip(*(c[1:4] for c in self._components), strict=True)
+        )
+        tables = [
+            each.cut_sets._replace(component=each.cut_sets.component + place)
+            for place, each in enumerate(self._components)
+            if each.cut_sets
+        ]
+        cut_sets = CutSetTable.joined(tables, classes.shape[1])
+        return Mixture(weight, tilts, ranking, classes, cut_sets, self._orders, self._cells)
 
     def _prior(self) -> Floats:
         """Return weights that trust no sample: by each component's mass, and for the broad ones."""
@@ -197,7 +215,7 @@ class Pilot:
             year_cost += processes.events + len(
                 problem.system.timeline.changes(problem.horizon.hours)
             )
-        candidates = max(np.sqrt(spread * year_cost / 0.4), spread / 2)
+        candidates = max(np.sqrt(spread * year_cost / 0.4), spread / 2, year_cost / 8)
         events = evidence.totals()[0, -1] / (10 * jump_h)
         return Proposal(
             mixture=self._mixture(weight),

@@ -134,7 +134,7 @@ def regions_of(anchoring: Anchoring, cells: Cells) -> Iterator[Region]:
     """Yield the whole system at each level; with a network, each area and its complement too."""
     problem, processes = anchoring.problem, anchoring.processes
     years = np.arange(cells.years).repeat(_HISTORIES)
-    rest = processes.rest(Streams(0), years) if processes.others else None
+    rest = processes.rest.draw(Streams(0), years)
     levels = anchoring.surrogate.levels
     for level in range(len(levels)):
         yield Region(anchoring, cells, level, np.ones(len(problem.system.buses)), rest)

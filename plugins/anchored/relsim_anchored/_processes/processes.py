@@ -1,17 +1,19 @@
 """A study's processes: those that are anchored, and the rest, which are drawn as usual."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from attrs import frozen
-from relsim_montecarlo.histories import merge, simulate
+from attrs import evolve, frozen
+from relsim_montecarlo.histories import merge
 
 from relsim_anchored._processes.bridges import Jumps, bridge
 from relsim_anchored._processes.chains import chains_of
 from relsim_anchored._processes.gaussians import Bands
 from relsim_anchored._processes.marginals import marginals, total_jump_rates
+from relsim_anchored._processes.rest import Rest, look_up
 from relsim_framework import (
+    Bools,
     Chain,
     Events,
     Floats,
@@ -29,6 +31,7 @@ from relsim_framework.compiling import kernel
 from relsim_framework.tilting import StepChain
 
 _UP_DOWN = np.array([[1.0], [0.0]])
+_Levels: TypeAlias = tuple[Ints, Ints, Ints, Floats]
 
 
 @frozen(eq=False)
@@ -43,6 +46,8 @@ class Instants:
     """(n, Gaussians) their values."""
     history: Ints
     """(n,) each one's path in `rest`."""
+    exposure: Floats
+    """(n,) as `Rest.exposure` gives it."""
     rest: Paths | None
     """Histories of the processes that are not anchored, if there are any."""
 
@@ -51,7 +56,7 @@ class Instants:
 
     def __getitem__(self, rows: Any) -> "Instants":
         kept = self.state[rows], self.year[rows], self.time_h[rows], self.factor[rows]
-        return Instants(*kept, self.history[rows], self.rest)
+        return Instants(*kept, self.history[rows], self.exposure[rows], self.rest)
 
 
 class Processes:
@@ -61,12 +66,13 @@ class Processes:
         self.system, self.horizon = system, horizon
         self.bands = [Bands.of(each) for each in processes if isinstance(each, Normal)]
         chains: list[Chain | StepChain] = [each.chain for each in self.bands]
-        self.others: list[Process] = []
+        others: list[Process] = []
         for each in processes:
             if isinstance(each, Chain) or (isinstance(each, StepChain) and len(each.columns) == 1):
                 chains.append(each)
             elif not isinstance(each, Normal):
-                self.others.append(each)
+                others.append(each)
+        self.rest = Rest(others, horizon, system.columns.width)
         self.ids, self.chains = [each.id for each in chains], chains_of(chains, horizon)
         self.owner = np.repeat(np.arange(len(chains)), np.diff(self.chains.first))
         """(states,) whose each is."""
@@ -89,23 +95,26 @@ class Processes:
         """About how many jumps a path holds."""
 
     def instants(
-        self, streams: Streams, state: Ints, year: Ints, time_h: Floats, sample: Ints
+        self, streams: Streams, year: Ints, time_h: Floats, sample: Ints, moved: Bools
     ) -> Instants:
-        """Complete the chains' `state`. Rows of one `sample` and weather year share a history."""
-        factor = np.empty((len(year), len(self.bands)))
+        """Return instants that have no states yet. `moved` is as for `Rest.exposure`.
+
+        Rows of one `sample` and weather year share a history of the rest.
+        """
+        history, rest, years = sample, None, self.system.timeline.years
+        if self.rest.processes:
+            pairs, history = np.unique(sample * years + year, return_inverse=True)
+            rest = self.rest.draw(streams, pairs % years)
+        time_h, exposure = self.rest.exposure(rest, history, time_h, moved)
+        nothing = np.zeros((len(year), 0))
+        return Instants(nothing.astype(np.int16), year, time_h, nothing, history, exposure, rest)
+
+    def completed(self, streams: Streams, instants: Instants, state: Ints) -> Instants:
+        """Give `instants` the chains' `state`, and draw the Gaussians within their bands."""
+        factor = np.empty((len(state), len(self.bands)))
         for place, bands in enumerate(self.bands):
             factor[:, place] = bands.draw(streams.rng(f"process {bands.chain.id}"), state[:, place])
-        if not self.others:
-            return Instants(state, year, time_h, factor, sample, None)
-        years = self.system.timeline.years
-        pairs, history = np.unique(sample * years + year, return_inverse=True)
-        return Instants(state, year, time_h, factor, history, self.rest(streams, pairs % years))
-
-    def rest(self, streams: Streams, year: Ints) -> Paths:
-        """Draw histories of the processes that are not anchored."""
-        horizon = self.horizon
-        parts = [simulate(p, streams.rng(f"process {p.id}"), year, horizon) for p in self.others]
-        return merge(parts, year, horizon.hours)
+        return evolve(instants, state=state, factor=factor)
 
     def states(self, instants: Instants) -> States:
         """Return what evaluators take."""
@@ -113,7 +122,9 @@ class Processes:
         if instants.rest is not None:
             look_up(instants.rest, instants.history, instants.time_h, values)
         levels = self.chains.first, self.first_level, self.column, self.level
-        _multiply(np.ascontiguousarray(instants.state), len(self.bands), *levels, values)
+        _multiply(
+            np.ascontiguousarray(instants.state), self._silent, len(self.bands), levels, values
+        )
         for bands, factor in zip(self.bands, instants.factor.T, strict=True):
             values[:, bands.chain.columns] *= factor[:, None]
         step = self.system.timeline.step_at(instants.time_h, instants.year)
@@ -178,28 +189,13 @@ def _layers(columns: Sequence[Sequence[int]]) -> Ints:
     return layer
 
 
-def look_up(paths: Paths, path: Ints, time_h: Floats, values: Floats) -> None:
-    """Set each row of `values`, which comes as ones, to the state of a `path` at a time."""
-    _look_up(paths.offsets, paths.time_h, paths.column, paths.value, path, time_h, values)
-
-
 @kernel
-def _look_up(
-    offsets: Ints, at_h: Floats, column: Ints, value: Floats, path: Ints, time_h: Floats, to: Floats
-) -> None:
-    for row in range(len(path)):
-        for event in range(offsets[path[row]], offsets[path[row] + 1]):
-            if at_h[event] > time_h[row]:
-                break
-            to[row, column[event]] = value[event]
-
-
-@kernel
-def _multiply(
-    state: Ints, skip: int, first: Ints, first_level: Ints, column: Ints, level: Floats, to: Floats
-) -> None:
+def _multiply(state: Ints, silent: Ints, skip: int, levels: _Levels, to: Floats) -> None:
+    first, first_level, column, level = levels
+    loud = 1 - silent[first[:-1]]
     for row in range(len(state)):
         for chain in range(skip, state.shape[1]):
-            own = first[chain] + state[row, chain]
-            for each in range(first_level[own], first_level[own + 1]):
-                to[row, column[each]] *= level[each]
+            if state[row, chain] | loud[chain]:
+                own = first[chain] + state[row, chain]
+                for each in range(first_level[own], first_level[own + 1]):
+                    to[row, column[each]] *= level[each]

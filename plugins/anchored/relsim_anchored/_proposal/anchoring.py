@@ -82,15 +82,17 @@ class Anchoring:
         Also return their places in a table of samples by candidates, which is flattened.
         """
         count, processes = len(anchored), self.processes
-        component, year, time_h = mixture.times(streams, count, each)
+        row, year, time_h, moved = mixture.times(streams, count, each)
         keys = streams.rng("candidates").integers(0, 1 << 64, count * each, np.uint64)
         plain = np.flatnonzero(anchored == 0)
-        component[plain * each], time_h[plain * each] = NOMINAL, 0.0
+        row[plain * each], time_h[plain * each], moved[plain * each] = NOMINAL, 0.0, False
         year[plain * each] = draw_weather_years(streams, mixture.cells.years, count)[plain]
         place = np.flatnonzero((anchored[:, None] != 0) | (np.arange(each) == 0))
-        year, time_h = year[place], time_h[place]
-        state = mixture.states(processes.chains, keys[place], component[place], year, time_h)
-        return processes.instants(streams, state, year, time_h, place // each), place
+        instants = processes.instants(
+            streams, year[place], time_h[place], place // each, moved[place]
+        )
+        state = mixture.states(processes.chains, keys[place], row[place], instants)
+        return processes.completed(streams, instants, state), place
 
     def years(self, proposal: Proposal, streams: Streams, count: int) -> Iterator[Years]:
         """Yield `count` years, a few at a time."""
@@ -108,7 +110,7 @@ class Anchoring:
         rows, rate_per_h = np.flatnonzero(score), np.zeros(len(score))
         scored = instants[rows]
         rate_per_h[rows] = processes.jump_rate_per_h(scored)
-        density = mixture.ratios(processes, scored) @ mixture.weight / mixture.cells.span_h
+        density = mixture.ratios(processes, scored) @ mixture.weight
         u = np.zeros((count, each))
         u.flat[place[rows]] = score[rows] * (1 + proposal.jump_h * rate_per_h[rows]) / density
 

@@ -19,6 +19,7 @@ class Cells:
     years: int
     per_year: int
     length_h: float
+    hours: float
 
     @classmethod
     def of(cls, system: System, hours: float) -> "Cells":
@@ -27,7 +28,7 @@ class Cells:
         length_h = min(timeline.step_h, hours)
         length_h /= np.ceil(_FEWEST * length_h / hours - 1e-9)
         length_h *= np.ceil(hours / length_h * timeline.years / _MOST)
-        return cls(timeline.years, int(np.ceil(hours / length_h - 1e-9)), float(length_h))
+        return cls(timeline.years, int(np.ceil(hours / length_h - 1e-9)), float(length_h), hours)
 
     def __len__(self) -> int:
         return self.years * self.per_year
