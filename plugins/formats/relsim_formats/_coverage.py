@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from relsim_formats._cells.table import Row, Table
+from relsim_formats._cells.table import Row
 from relsim_formats._draft import outages
 from relsim_formats._draft.draft import Draft
 from relsim_formats._draft.notes import Risk
@@ -57,7 +57,7 @@ def check_columns(
         columns = listing(map(table.title, unknown), 12)
         remark = f"The table '{kind}' has columns that are not known ({columns}), and not read for"
         for each in elements:
-            if any(_is_filled(table, each.row, column) for column in unknown):
+            if any(table.cell(each.row.index, column) != "" for column in unknown):
                 draft.warn(remark, each.id, mw=each.mw, risk="either")
 
 
@@ -65,10 +65,6 @@ def warn_unread(draft: Draft, name: str, unread: Unread, elements: Iterable[Elem
     """Warn of one attribute."""
     for each in elements:
         draft.warn(f"{unread.remark} ({name})", each.id, mw=each.mw, risk=unread.risk)
-
-
-def _is_filled(table: Table, row: Row, column: int) -> bool:
-    return bool(table.cells[row.index][column] != "")
 
 
 def _is_harmless(row: Row, name: str, unread: Unread) -> bool:

@@ -120,7 +120,7 @@ def _add_loads(draft: Draft, table: Table, states: Ints) -> None:
     named = [c for c, name in enumerate(table.header) if key(name) == "demand"]
     if not named or not len(table):
         raise table.error("the columns of demand, over their operating states, are missing.", -1)
-    given = [c for c in range(named[0], len(table.header)) if table.cells[0][c] != ""]
+    given = [c for c in range(named[0], len(table.header)) if table.cell(0, c) != ""]
     column_of = {_state(table, column): column for column in given}
     wanted, position = np.unique(states, return_inverse=True)
     if set(wanted.tolist()) != set(column_of) or len(column_of) != len(given):

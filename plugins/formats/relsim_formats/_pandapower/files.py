@@ -127,7 +127,7 @@ def _indexed(sheet: Sheet) -> Table | None:
     nameless = (
         c for c, title in enumerate(table.header) if key(title) in ("", "index", "unnamed0")
     )
-    index = next((c for c in nameless if any(row[c] != "" for row in table.cells)), None)
+    index = next((c for c in nameless if table.holds(c)), None)
     if index is None:
         raise table.error("the index, which to_excel puts in the first column, is missing.", -1)
     labels = [f"{table.finite(row, index):.0f}" for row in range(len(table))]
@@ -141,11 +141,11 @@ def _parameters(sheet: Sheet) -> dict[str, Any]:
     """Return the settings, which stand in one row or, in older files, in one column."""
     table = sheet.table(among(*_SETTINGS, "parameter"))
     if (column := table.find("parameter")) is not None:
-        places = {str(row[0]): (index, column) for index, row in enumerate(table.cells)}
+        places = {str(name): (row, column) for row, name in enumerate(table.column(0))}
     else:
         places = {name: (0, table.need(name)) for name in _SETTINGS if table and name in table}
     return {
-        name: table.cells[row][column] if name in _SETTINGS[:2] else table.number(row, column)
+        name: table.cell(row, column) if name in _SETTINGS[:2] else table.number(row, column)
         for name, (row, column) in places.items()
         if name in _SETTINGS
     }
@@ -155,7 +155,7 @@ def _from_version_1(name: str, table: Table) -> Table:
     """Convert from kW, and from generation that is negative."""
     header, columns = [], []
     for column, title in enumerate(table.header):
-        cells = [row[column] for row in table.cells]
+        cells = table.column(column)
         for old, new in _VERSION_1_NAMES.items():
             title = re.sub(old, new, title)
         if title != "pfe_kw" and re.search("_k(wh?|var?)$", title):

@@ -109,11 +109,7 @@ class Network:
             return None
         table = self.table(name)
         assert table is not None
-        cells = (
-            table.finite(row, column) if table.cells[row][column] != "" else np.nan
-            for row in self._order(name).tolist()
-        )
-        values = np.fromiter(cells, float)
+        values = table.numbers(column, gaps=True)[self._order(name)]
         return None if np.isnan(values).all() else values
 
     def profiled(
@@ -192,7 +188,7 @@ class Network:
         table = self.table(name)
         assert table is not None
         if 0 not in self.owners(name).values():
-            row_of = {text_of(row[0]): index for index, row in enumerate(table.cells)}
+            row_of = {text_of(cell): row for row, cell in enumerate(table.column(0))}
             for labels in self.snapshots.labels:
                 if len(row_of) == len(labels) and row_of.keys() == set(labels):
                     return np.array([row_of[label] for label in labels])

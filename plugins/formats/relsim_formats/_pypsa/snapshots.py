@@ -45,7 +45,7 @@ def snapshots_of(draft: Draft, table: Table | None) -> Snapshots:
     if len(table) == 1 and hours[0] == 1:
         return Snapshots(np.ones(1), np.ones(1))
     named = table.find("snapshot") or 0
-    labels = tuple([text_of(row[column]) for row in table.cells] for column in {0, named})
+    labels = tuple(list(map(text_of, table.column(column))) for column in {0, named})
     if len(table) == 1:
         draft.settings["defaults"] = {"sampler": {"hours": float(hours[0])}}
     elif times := _times(table, named, hours):
@@ -71,7 +71,7 @@ def snapshots_of(draft: Draft, table: Table | None) -> Snapshots:
 
 def _times(table: Table, column: int, hours: Floats) -> list[datetime]:
     """Return the snapshots as times, or nothing if they are numbers or names."""
-    cells = [row[column] for row in table.cells]
+    cells = table.column(column)
     seen: dict[str, int] = {}
     for row, cell in enumerate(cells):
         if cell == "" or seen.setdefault(str(cell), row) != row:

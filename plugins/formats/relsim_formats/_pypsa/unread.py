@@ -56,11 +56,10 @@ def _check_series(net: Network, kind: str, attribute: str, elements: list[Elemen
     for each in elements:
         if (column := owners.get(each.row.text("name"))) is None:
             continue
-        given = (row[column] != "" for row in table.cells)
         if unread is _UNKNOWN:
-            matters = any(given)
+            matters = table.holds(column)
         else:
-            values = [table.number(row, column) for row, has in enumerate(given) if has]
-            matters = not np.isin(np.array(values, float), unread.harmless).all()
+            values = table.numbers(column, gaps=True)
+            matters = not np.isin(values[~np.isnan(values)], unread.harmless).all()
         if matters:
             warn_unread(net.draft, f"the series {attribute}", unread, [each])
