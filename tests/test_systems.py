@@ -79,6 +79,13 @@ def test_study_keys_remove_add_and_change_elements():
     assert [table["components"] for table in system.models] == [["G*"]]
 
 
+def test_an_emergency_rating_that_is_no_limit_is_warned_of():
+    changed = {"L1": {"rating_short_term_mva": 1e8}}
+    system = load_system(small_system(), changed=changed, rating="short-term")
+    assert [branch.rating_cont_mva for branch in system.branches] == [None, 50]
+    assert "no limit, though they have a continuous one: L1." in system.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

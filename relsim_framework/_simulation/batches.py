@@ -163,7 +163,8 @@ def _size(job: Job, state: Progress, sent: int, slots: int) -> int:
     stop, size = job.problem.study.stop, job.size(sent)
     if job.independent and stop.max_seconds and state.batches > 1:
         per_second = state.tally.samples / state.seconds / slots
-        size = int(min(size, 1 + per_second * stop.max_seconds * _OVERRUN))
+        seconds = min(_OVERRUN * stop.max_seconds, max(0, stop.max_seconds - state.seconds))
+        size = int(min(size, 1 + per_second * seconds))
     if job.independent and stop.max_samples:
         size = min(size, stop.max_samples - sent)
     return size

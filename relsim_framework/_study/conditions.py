@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from attrs import asdict, evolve, frozen
 
-from relsim_framework._common.errors import InputError, located
+from relsim_framework._common.errors import InputError, listing, located
 from relsim_framework._common.options import from_table, option
 from relsim_framework._system.elements import NO_LIMIT_MVA, TABLES, Branch
 from relsim_framework._system.system import System
@@ -134,6 +134,16 @@ def _conditioned(system: System, source: Source) -> System:
         ]
     if (scale := source.rating_scale) != 1 or source.rating != "continuous":
         changes["branches"] = [_rerated(branch, source) for branch in system.branches]
+        pairs = zip(system.branches, changes["branches"], strict=True)
+        if freed := [
+            old.id for old, new in pairs if old.rating_cont_mva and not new.rating_cont_mva
+        ]:
+            warning = (
+                f"The {source.rating} rating of {len(freed):,} branches is no limit, though they "
+                f"have a continuous one: {listing(freed, 5)}. If that only means that it is not "
+                "known, the risk is understated."
+            )
+            changes["warnings"] = *system.warnings, warning
         changes["links"] = [
             evolve(link, forward_mw=link.forward_mw * scale, backward_mw=link.backward_mw * scale)
             for link in system.links
