@@ -12,6 +12,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("uv"), reaso
 
 BASE = "components", "montecarlo", "capacity", "cases"
 SMALL = "rbts --evaluator capacity --cov 0.1"
+BATTERY = ROOT / "docs" / "examples" / "battery.toml"
 LEAD_TIME = f"{SMALL} --set sampler.hours=1 --set sampler.start=in-service --set system.load=peak"
 USES = {
     "ac": [
@@ -23,12 +24,22 @@ USES = {
     "dask": [f"run {SMALL} --executor dask --workers 2"],
     "dc-opf": ["run rbts --cov 0.1 --set evaluator.sharing=proportional"],
     "formats": ["convert rbts grid.xlsx", "run grid.xlsx --evaluator capacity --cov 0.1"],
-    "planning": ["elcc --help"],
+    "foresight": [f"run {BATTERY} --evaluator capacity --cov 0.2 --set model.dispatch=foresight"],
+    "planning": [f"target {SMALL} --index LOLE --value 2"],
+    "powsybl": ["plugins psse"],
     "report": [f"run {SMALL} --out kept", "report kept"],
     **{name: [f"run {SMALL}"] for name in BASE},
     **{
         name: [f"run {SMALL} --strategy {name}"]
-        for name in ("cross-entropy", "enumeration", "gp-vm", "multilevel", "subspace")
+        for name in (
+            "anchored",
+            "auto",
+            "cross-entropy",
+            "enumeration",
+            "gp-vm",
+            "multilevel",
+            "subspace",
+        )
     },
     **{name: [f"run {LEAD_TIME} --strategy {name}"] for name in ("splitting", "tssis")},
 }
@@ -78,7 +89,8 @@ def test_a_plugin_works_with_only_what_it_declares(tmp_path, wheels, name):
     clean.install(*wheels, *pinned(*BASE))
     for line in USES[name]:
         assert clean.relsim(line)
-    assert bool(list(tmp_path.glob("env/lib/*/site-packages/pyomo"))) == (name == "dc-opf")
+    has_pyomo = bool(list(tmp_path.glob("env/lib/*/site-packages/pyomo")))
+    assert has_pyomo == (name in ("dc-opf", "foresight"))
 
 
 def test_everything_installs_from_git(tmp_path):

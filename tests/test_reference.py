@@ -21,6 +21,11 @@ def methods(group, arguments):
         return [*exact, *LEARNERS, *(f"{each} --sampler snapshot" for each in LEARNERS)]
     if group == "lead-time":
         return [*exact, *LEARNERS, "--strategy tssis"]
+    if group == "storage":
+        return ["--strategy anchored", "--strategy auto"]
+    if group == "large":
+        learners = [f"{each} --sampler snapshot" for each in LEARNERS] * ("activsg" in arguments)
+        return ["--strategy auto", *learners]
     if group == "ageing":
         return ["--strategy subspace"]
     return [
