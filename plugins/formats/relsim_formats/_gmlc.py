@@ -42,11 +42,11 @@ class RtsGmlc(Reader):
         if not (folder := _source_folder(path)):
             raise InputError(f"{path}: there is no {_POINTERS} here, or in RTS_Data/SourceData.")
         draft = Draft(name=path.name)
-        stores = {
-            row.text("GEN UID"): row
-            for row in _rows(folder, "storage.csv", optional=True)
-            if key(row.text("position", "head")) == "head"
-        }
+        stores: dict[str, Row] = {}
+        for row in _rows(folder, "storage.csv", optional=True):
+            is_head = key(row.text("position", "head")) == "head"
+            if is_head and stores.setdefault(row.text("GEN UID"), row) is not row:
+                raise row.error("GEN UID", "this unit has a head storage already. Check position.")
         for row in _rows(folder, "bus.csv"):
             with row:
                 draft.add(_bus(row))

@@ -83,6 +83,13 @@ def test_a_repeated_hour_on_a_weekday_is_no_change_of_the_clock(tmp_path):
     assert "row 4, column time: 2031-10-28 02:00:00 follows" in refusal(tmp_path)
 
 
+def test_times_that_cannot_be_read_are_not_passed_over(tmp_path):
+    cells = [f"20MAY2031:17:{minute}:00" for minute in (15, 30, 45)]
+    assert warned(system_of(tmp_path, table("When,load_mw", cells, [4, 5, 6])), "look like times")
+    folder_of(tmp_path, series=table("When,load_mw", ["", START, START], [4, 5, 6]))
+    assert "row 2, column When: '' is not a date" in refusal(tmp_path)
+
+
 def test_typical_days_and_rows_of_totals(tmp_path):
     cells = [f"{month},15,{hour}" for month in (1, 7) for hour in range(1, 25)]
     text = table("month,day,hour,load_mw", cells, [5] * 48)

@@ -1,5 +1,6 @@
 """Finds a column by the names that people give it, and by the unit in its heading."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from relsim_formats._cells.table import Table
@@ -17,11 +18,8 @@ class Synonyms(NamedTuple):
 
     def rank(self, heading: str) -> int | None:
         """Return the place of a heading among the names, if it is one of them."""
-        names, (name, unit) = [key(each) for each in self.names.split(",")], split_heading(heading)
-        for each in key(heading), key(name) if unit and unit.base in self.bases else None:
-            if each in names:
-                return names.index(each)
-        return None
+        ranks, (whole, name, base) = _ranks(self.names), _keys(heading)
+        return ranks.get(whole, ranks.get(name) if base in self.bases else None)
 
     def columns(self, table: Table) -> list[int]:
         """Return the columns that fit and stand for nothing else yet, the best first."""
@@ -47,3 +45,14 @@ def find_by(table: Table, name: str, synonyms: Synonyms) -> int | None:
         return None
     table.use(name, columns[0], synonyms.unit(table.header[columns[0]]))
     return columns[0]
+
+
+@cache
+def _ranks(names: str) -> dict[str, int]:
+    return {key(name): rank for rank, name in reversed(list(enumerate(names.split(",")))) if name}
+
+
+@lru_cache(64)
+def _keys(heading: str) -> tuple[str, str, str | None]:
+    name, unit = split_heading(heading)
+    return key(heading), key(name), unit.base if unit else None

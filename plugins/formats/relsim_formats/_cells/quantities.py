@@ -96,11 +96,11 @@ class Quantities:
         lines = lines_of(cells[:_FIRST_ROWS] if is_usual else cells)
         if (shown := is_decimal_mark(mark, lines)) is not None:
             return shown
-        if self.usual_mark:
+        if self.usual_mark and separator != ";":
             return mark == self.usual_mark
         if (shown := self._elsewhere(mark)) is not None:
             return None if is_usual and not shown else shown
-        if looks_grouped(mark, lines):
+        if looks_grouped(mark, lines) or (mark == separator and lines.count(mark) > 2):
             return False if mark == separator else None
         # Semicolons come from places where a point may stand between thousands.
         separators = {separator}

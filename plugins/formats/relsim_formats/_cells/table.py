@@ -124,12 +124,12 @@ class Table:
         """The rows of a small table."""
         return list(zip(*map(self.column, range(len(self.header))), strict=True))
 
-    def first_row(self) -> list[Any]:
-        """Return the cells of the first row."""
-        head, width = self.grid.cells.head, len(self.header)
-        if self._rows[0] < len(head):
-            return [*head[self._rows[0]], *[""] * width][:width]
-        return [self.column(column)[0] for column in range(width)]
+    def first_rows(self, count: int) -> list[list[Any]]:
+        """Return up to `count` rows."""
+        head, width, rows = self.grid.cells.head, len(self.header), self._rows[:count]
+        if max(rows, default=0) < len(head):
+            return [[*head[row], *[""] * width][:width] for row in rows]
+        return list(map(list, zip(*(self.column(c)[:count] for c in range(width)), strict=True)))
 
     def holds(self, column: int) -> bool:
         """Say whether a column has anything below its heading."""

@@ -1,5 +1,6 @@
 """Adds tables of time series to a draft."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -103,6 +104,7 @@ class _Sheet:
             table.quantities.usual_mark = "."
         self._table = table = _without_summaries(draft, downloads.demand_rows(table))
         self._time = time_columns(table, profiles.used)
+        self._first_rows = table.first_rows(4)
         self._known = {*profiles.used, *profiles.ids} - {LOAD}
         columns = sorted(set(range(len(table.header))) - self._time.positions)
         if nameless := [c + 1 for c in columns if c and not table.header[c] and table.holds(c)]:
@@ -148,10 +150,25 @@ class _Sheet:
             if (self._is_download and loads) or downloads.is_forecast(heading):
                 self._draft.note("These columns of series are not read", table.title(column))
                 del labels[column]
+            elif not label.unit and self._looks_like_times(column):
+                remark = (
+                    "These columns look like times, but cannot be read as such, and so do not "
+                    "set the step. Write them as 2030-01-31 18:00"
+                )
+                self._draft.warn(remark, table.title(column), risk="either")
+                del labels[column]
             elif not label.unit and not _is_numeric(table, column):
                 self._draft.note(UNFOLLOWED, label.name)
                 del labels[column]
         return labels
+
+    def _looks_like_times(self, column: int) -> bool:
+        if self._time.dates or self._time.clocks or self._time.lengths is not None:
+            return False
+        cells = {str(row[column]) for row in self._first_rows}
+        is_hinted = is_about_time(self._table.header[column])
+        pattern = r"\d{4}|\d\D+\d+\D+\d" if is_hinted else r"\d:\d\d"
+        return len(cells) > 1 and all(re.search(pattern, cell) for cell in cells)
 
 
 def _has_rows(table: Table) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from relsim_framework import InputError
@@ -18,6 +18,7 @@ _DATE = re.compile(
     rf"(?:(?:[t_, ]{{1,3}}| at ){_CLOCK})? ?(z|utc|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?"
 )
 _SERIAL = re.compile(r"[1-9]\d{4}(?:[.,]\d+)?")  # a spreadsheet's count of days, from 1927 on
+_UNIX = re.compile(r"(1[0-8]\d{7}0)(?:000)?")  # seconds or milliseconds, from 2001 to 2030
 _COMPACT = re.compile(r"((?:19|20)\d{6}):?(\d\d(?:\d\d){0,2})")
 _ZONE_NAME = re.compile(r" ?(?:\(|(?<= ))(?:[a-z]{1,2}[sdp]t|[wce]et|gmt|msk)\)?$")
 """Such names are dropped: downloads put them on some rows only, and many have two meanings."""
@@ -38,6 +39,8 @@ def parse_datetime(cell: Any, *, day_first: bool) -> datetime:
         if _SERIAL.fullmatch(text):
             minutes = round(float(text.replace(",", ".")) * 1440)
             return datetime(1899, 12, 30) + timedelta(minutes=minutes)
+        if match := _UNIX.fullmatch(text):
+            return datetime.fromtimestamp(int(match[1]), UTC)
         text = _tidied(text)
         if match := _COMPACT.fullmatch(text):
             text = f"{match[1]}T{match[2]}"

@@ -77,6 +77,8 @@ def demand_rows(table: Table) -> Table:
         table = table.only(
             [r for r, kind in enumerate(table.column(table.need("type"))) if kind == "D"]
         )
+        if not len(table):
+            raise table.error("no row is of type D, for demand.")
         table.header[table.need("value")] = "Demand (MWh)"
     return table
 
@@ -98,7 +100,9 @@ def load_labels(table: Table, columns: list[int], known: Collection[str]) -> dic
             else heading
         )
         others = words - _LOAD - _FORECAST - _QUALIFIERS
-        is_area_code = is_download and all(word.upper() in heading for word in others)
+        is_area_code = is_download and (
+            _ENTSOE.search(key(heading)) or all(word.upper() in heading for word in others)
+        )
         if words & _LOAD and (not others or is_area_code):
             rank = 3 if words & _FORECAST else 2 if "imputed" in words else "adjusted" not in words
             zones.setdefault(zone, []).append((rank, column))

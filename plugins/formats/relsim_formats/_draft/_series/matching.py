@@ -51,7 +51,9 @@ class Series:
 def join(first: Series, second: Series) -> None:
     """Add to a series what another column gives of it: more weather years, or the next months."""
     parts, labels = first.parts + second.parts, first.labels + second.labels
-    if not (all(labels) and len(set(labels)) == len(labels)):
+    if all(labels) and len(set(labels)) == len(labels):
+        parts.sort(key=lambda part: part.period.label)
+    else:
         parts = _by_date(parts)
     if not parts or (first.unit and first.unit.base) != (second.unit and second.unit.base):
         raise second.error(f"the series '{second.name}' is given twice.")

@@ -27,7 +27,8 @@ def series_in(
 ) -> Iterator[Series]:
     """Yield a series for each column. The gaps of a download are always filled."""
     source = source_of(table)
-    units = {column: _unit(table, column, label) for column, label in labels.items()}
+    (first,) = table.first_rows(1)
+    units = {column: _unit(table, column, label, first[column]) for column, label in labels.items()}
     values = {column: table.numbers(column, gaps=True) for column in labels}
     is_blank = np.ones(len(table), bool)
     for each in values.values():
@@ -70,10 +71,10 @@ def note_periods(draft: Draft, periods: list[Period]) -> None:
         draft.note("The rows of a table of series were put in the order of their times")
 
 
-def _unit(table: Table, column: int, label: Label) -> Unit | None:
+def _unit(table: Table, column: int, label: Label, first: object) -> Unit | None:
     """Return the heading's unit, or else that of the first cell, and have the table apply it."""
     unit = label.unit
-    if not unit and isinstance(first := table.first_row()[column], str) and first:
+    if not unit and isinstance(first, str) and first:
         unit = split_number(first)[1]
         unit = unit if unit and unit.base in ("mw", "pu") else None
     if unit:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relsim_formats._cells.table import Table
-from relsim_formats._cells.text import key
+from relsim_formats._cells.text import is_missing, key
 from relsim_formats._cells.units import Unit, split_heading
 from relsim_formats._draft.times import ends_of, is_date, lacks_year, time_of_day
 
@@ -24,6 +24,7 @@ HEADINGS = {
     "minute": ("minutes", "time_min", "time_minutes"),
     "step": (),
 }
+_TELLING_ROWS = 4
 _LENGTHS = "duration", "weight", "weighting", "length", "steplength", "stepduration"
 _ABOUT_TIME = re.compile(r"date|time|interval|^mtu|datum|zeit|fecha|^period")
 _ABOUT_THE_FILE = re.compile(r"update|creat|publish|issue|revis|modif|submi|asof")
@@ -81,7 +82,8 @@ def time_columns(table: Table, series: Collection[str] | None = None) -> TimeCol
         named.pop("minute", None)
     columns = TimeColumns(named, [], [], None if series is None else _lengths(table, taken), [])
     own = {named.get("date"), named.get("time")}
-    for position, first in enumerate(table.first_row()):
+    for position, cells in enumerate(zip(*table.first_rows(_TELLING_ROWS), strict=True)):
+        first = next((cell for cell in cells if not is_missing(cell)), "")
         if position in named.values() or (series is not None and position != columns.lengths):
             _sort_in(columns, table, position, first, is_named=position in own)
     return columns
