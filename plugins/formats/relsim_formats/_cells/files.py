@@ -4,7 +4,8 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from hashlib import blake2b
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from relsim_framework import InputError
 
 WORKBOOKS = ".xlsx", ".xlsm"
 _MOST_NEIGHBOURS = 50
+_last_names: dict[bytes, list[str]] = {}
+"""The sheets of the last workbook, by its digest: each reader in turn asks for them."""
 _WORDS = re.compile(r"[^\W\d][^;,\t]*")
 
 
@@ -51,8 +54,13 @@ def sheets_of(path: Path) -> list[Sheet]:
         return [Sheet(file.name, key(file.stem), partial(folder.grid, file)) for file in files]
     from relsim_formats._cells.excel import Workbook
 
-    book = Workbook(path, read_bytes(path))
-    return [Sheet(name, key(name), partial(lambda n, _: book.grid(n), name)) for name in book.names]
+    data = read_bytes(path)
+    book = cache(partial(Workbook, path, data))
+    if (digest := blake2b(data).digest()) not in _last_names:
+        _last_names.clear()
+        _last_names[digest] = book().names
+    names = _last_names[digest]
+    return [Sheet(name, key(name), partial(lambda n, _: book().grid(n), name)) for name in names]
 
 
 def only(sheets: list[Sheet], where: Path) -> Sheet | None:

@@ -81,6 +81,11 @@ class Grid(NamedTuple):
     code_page: str = ""
     """Empty unless it had to be guessed."""
 
+    @property
+    def rows(self) -> range:
+        """The rows' positions."""
+        return range(len(self.cells))
+
     def sample(self) -> Iterable[Any]:
         """Yield the cells of a small table, or the first ones of a large table."""
         for position in range(max(self.cells.widths, default=0)):

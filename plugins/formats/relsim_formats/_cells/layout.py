@@ -63,8 +63,14 @@ def _is_units(row: Sequence[Any], header: list[str]) -> bool:
         return False
     named = [position for position, name in enumerate(header) if name]
     below = named[1:] or named  # the first column may hold a name such as H
-    if len(named) > 1 and set(row) <= {"", "-"}:  # no column has a unit, or the first row no value
-        return not split_heading(header[named[0]])[1]
+    if len(named) > 1 and set(row) <= {
+        "",
+        "-",
+        "$",
+        "€",
+        "£",
+    }:  # no column has a unit, or the first row no value
+        return not all(split_heading(header[position])[1] for position in named)
     return any(unit_named(row[position]) for position in below if position < len(row))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class Quantities:
         """That of a column's bare numbers, and that in which they are wanted."""
         self._complements: set[int] = set()
         self._marks: dict[tuple[str, int], bool | None] = {}
-        self._elsewhere = cache(self._in_table_or_folder)
+        self._elsewhere: dict[str, bool | None] = {}
         self.usual_mark: str | None = None
         """The decimal mark if nothing shows it, for a table whose source is known."""
 
@@ -96,9 +96,11 @@ class Quantities:
         lines = lines_of(cells[:_FIRST_ROWS] if is_usual else cells)
         if (shown := is_decimal_mark(mark, lines)) is not None:
             return shown
-        if self.usual_mark and separator != ";":
+        if self.usual_mark and (mark, separator) != (".", ";"):
             return mark == self.usual_mark
-        if (shown := self._elsewhere(mark)) is not None:
+        if mark not in self._elsewhere:
+            self._elsewhere[mark] = self._in_table_or_folder(mark)
+        if (shown := self._elsewhere[mark]) is not None:
             return None if is_usual and not shown else shown
         if looks_grouped(mark, lines) or (mark == separator and lines.count(mark) > 2):
             return False if mark == separator else None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +30,7 @@ class Table:
 
     def __init__(self, grid: Grid, is_heading: IsHeading | None = None) -> None:
         """Skip any title above the header. Without `is_heading` the header is the first row."""
-        if not len(grid.cells):
+        if not grid.rows:
             raise InputError(f"{grid.place}: this is empty. It needs a header row at least.")
         self.grid, self.place = grid, grid.place
         self.header, self._top, body = layout_of(grid, is_heading)
@@ -119,7 +120,7 @@ class Table:
             self._columns[column] = self.column(column)
         return self._columns[column][row]
 
-    @property
+    @cached_property
     def cells(self) -> list[tuple[Any, ...]]:
         """The rows of a small table."""
         return list(zip(*map(self.column, range(len(self.header))), strict=True))
@@ -146,6 +147,7 @@ class Table:
         self._rows = [self._rows[row] for row in rows]
         self.labels = [self.labels[row] for row in rows]
         self._columns = {}
+        vars(self).pop("cells", None)
 
     def is_used(self, column: int) -> bool:
         """Say whether a column stands for a name that has been looked for."""

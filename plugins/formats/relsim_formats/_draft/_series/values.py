@@ -41,7 +41,7 @@ def series_in(
                 raise InputError(f"{period.gap} {_FILL}")
     for column, label in labels.items():
         error, given, unit = (
-            partial(table.error, row=-1, column=column),
+            partial(_placed, str(table.error("", -1, column))),
             values.pop(column),
             units[column],
         )
@@ -61,6 +61,11 @@ def series_in(
         if source and names_load(table.header[column]):
             _check_plausible(draft, table, column, parts)
         yield Series(label.name, unit, parts, error)
+
+
+def _placed(place: str, cause: object) -> InputError:
+    """Make an error without keeping a large table alive for it."""
+    return InputError(f"{place}{cause}")
 
 
 def note_periods(draft: Draft, periods: list[Period]) -> None:
