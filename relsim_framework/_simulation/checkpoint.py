@@ -91,7 +91,10 @@ class Checkpoint:
             ),
         ]
         if changes:
-            raise InputError(f"this checkpoint is of another run: {listing(changes, 6)}.")
+            message = f"this checkpoint is of another run: {listing(changes, 6)}."
+            if self.drawn_in < FORMAT and self.system != now.system:
+                message += " If the files are the same, the release that wrote it misread them."
+            raise InputError(message)
         same_index = self.study["stop"]["index"] == study.stop.index
         state = self.state if same_index else evolve(self.state, history=())
         return evolve(self, study=now.study, state=state)
