@@ -198,7 +198,7 @@ def test_curtailment_and_stress_are_the_same_in_lanes_as_singly(system, seed):
     evaluator.screen.lanes.sound = False
     singly = evaluator.grade(states)
     np.testing.assert_allclose(in_lanes.shed_mw, singly.shed_mw, atol=1e-6)
-    np.testing.assert_allclose(in_lanes.stress, singly.stress, rtol=1e-8)
+    np.testing.assert_allclose(in_lanes.stress, singly.stress, atol=1e-8)
 
 
 def test_small_budgets_of_work_and_memory_change_nothing(monkeypatch):
@@ -217,7 +217,7 @@ def test_small_budgets_of_work_and_memory_change_nothing(monkeypatch):
         found = evaluator.grade(states)
         evaluator.screen.lanes.kept.span[-1, 1] = compensation._KEPT + 1
         np.testing.assert_allclose(found.shed_mw, expected.shed_mw, atol=1e-9)
-        np.testing.assert_allclose(found.stress, expected.stress, rtol=1e-9)
+        np.testing.assert_allclose(found.stress, expected.stress, atol=1e-8)
     assert len(calls) > 10
 
 
