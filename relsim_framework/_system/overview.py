@@ -34,6 +34,8 @@ def demand_by_bus(system: System, hours: float) -> Floats:
     steps = timeline.step_at(start, np.zeros(1, np.int64))
     within = np.bincount(steps, np.diff(start, append=hours), timeline.steps)
     lasts = np.tile(within, timeline.years) / timeline.years
-    up, down = (lasts @ np.maximum(sign * timeline.table, 0) for sign in (1, -1))
+    signed, down = (timeline.table < 0).any(axis=0), np.zeros(timeline.table.shape[1])
+    down[signed] = lasts @ np.maximum(-timeline.table[:, signed], 0)
+    up = lasts @ timeline.table + down
     mwh: Floats = np.where(peak > 0, up[timeline.load_profile], -down[timeline.load_profile]) * peak
     return mwh

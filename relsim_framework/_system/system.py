@@ -1,5 +1,6 @@
 """The description of a power system. It is checked when made, and never changed."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -142,7 +143,8 @@ class System:
             np.bincount(profile, np.maximum(sign * self.p_peak_mw, 0), table.shape[1])
             for sign in (1, -1)
         )
-        total: Floats = np.maximum(table, 0) @ up + np.maximum(-table, 0) @ down
+        signed = (table < 0).any(axis=0)  # the other columns need no copy
+        total: Floats = table @ up + np.maximum(-table[:, signed], 0) @ (up + down)[signed]
         return total
 
     @cached_property
@@ -188,8 +190,8 @@ class System:
 
         Weather years that are named by their year are dated in it. Past its end a profile repeats.
         """
-        named = [int(name[:4]) for name in self.weather_years if name[:4].isdecimal()]
-        later = named[year] - named[0] if len(named) == self.timeline.years else 0
+        named = [int(name[:4]) for name in self.weather_years if re.match(r"(19|2[01])\d\d", name)]
+        later = named[year] - self.start.year if len(named) == self.timeline.years else 0
         within = np.array([time_h % self.hours if self.timeline.steps > 1 else time_h])
         date: datetime = dates_at(self.start, self.calendar, within, later)[0].item()
         return date

@@ -1,6 +1,7 @@
 """A system's load and generation profiles as one table that compiled code can read."""
 
 from collections.abc import Mapping, Sequence
+from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class Timeline(NamedTuple):
         if self.steps == 1:
             return np.zeros(1)
         by_year = self.table.reshape(self.years, self.steps, -1)
-        differs = (by_year != np.roll(by_year, 1, axis=1)).any(axis=(0, 2))
+        within = (self.run.reshape(self.years, -1)[:, :-1] == 1).any(axis=0)
+        differs = np.append((by_year[:, 0] != by_year[:, -1]).any(), within)
         begins = np.resize(differs, max(1, int(np.ceil(hours / self.step_h - 1e-9))))
         begins[0] = True
         return np.flatnonzero(begins) * self.step_h
@@ -59,15 +61,15 @@ def timeline_of(
     years = max((len(values) for values in series.values()), default=1)
     steps = max((values.shape[1] for values in series.values()), default=1)
     columns: list[Floats] = [np.ones(years * steps)]
-    seen = {columns[0].tobytes(): 0}
+    seen = {blake2b(columns[0].data).digest(): 0}
     column_of: dict[str | None, int] = {None: 0}
     for name in dict.fromkeys(filter(None, (*loads, *units, *links, *branches))):
         values = np.broadcast_to(series[name], (years, steps)).ravel()
-        column_of[name] = seen.setdefault(values.tobytes(), len(columns))
+        column_of[name] = seen.setdefault(blake2b(values.data).digest(), len(columns))
         if column_of[name] == len(columns):
             columns.append(values)
     table = np.column_stack(columns)
-    begins = (table != np.roll(table, 1, axis=0)).any(axis=1)
+    begins = np.append(True, (table[1:] != table[:-1]).any(axis=1))
     begins[::steps] = True
     lengths = np.diff(np.flatnonzero(begins), append=len(table))
     return Timeline(
