@@ -340,5 +340,15 @@ def test_a_workbook_is_read_as_its_folder(tmp_path):
     assert np.ptp(system.series["storage_units cell discharge_efficiency"]) == 0.6
 
 
+def test_titles_totals_and_remarks_change_nothing(tmp_path):
+    clean = read(network(tmp_path / "clean"))
+    edited = {
+        "generators": "Units of 2032\n" + units(),
+        "buses": "name,carrier\nA,AC\nB,AC\nTotal,",
+        "loads__p_set": "Forecast\n,city,remark\n0,30,\n1,70,cold\n2,80,",
+    }
+    assert contents(read(network(tmp_path / "edited", **edited))) == contents(clean)
+
+
 def test_a_network_with_no_electric_bus_is_refused(tmp_path):
     assert "no bus is electric" in refusal(network(tmp_path, buses="name,carrier\nA,heat"))

@@ -120,7 +120,11 @@ def _add_loads(draft: Draft, table: Table, states: Ints) -> None:
     named = [c for c, name in enumerate(table.header) if key(name) == "demand"]
     if not named or not len(table):
         raise table.error("the columns of demand, over their operating states, are missing.", -1)
-    given = [c for c in range(named[0], len(table.header)) if table.cell(0, c) != ""]
+    # Only the first column of demand need have its name.
+    others = (
+        c for c, name in enumerate(table.header) if not name or key(name).startswith("demand")
+    )
+    given = [c for c in others if str(table.cell(0, c))[:1].isdecimal()]
     column_of = {_state(table, column): column for column in given}
     wanted, position = np.unique(states, return_inverse=True)
     if set(wanted.tolist()) != set(column_of) or len(column_of) != len(given):

@@ -74,7 +74,7 @@ def in_workbook(path: Path) -> Saved:
     filled = {
         name: sheet
         for name, sheet in sheets.items()
-        if (name == "parameters" or not has_no_effect(name)) and len(sheet.grid(among()).rows) > 1
+        if (name == "parameters" or not has_no_effect(name)) and len(sheet.grid(among()).cells) > 1
     }
     settings = _parameters(filled.pop("parameters")) if "parameters" in filled else {}
     tables = {name: _indexed(sheet) for name, sheet in filled.items() if name in _KNOWN}

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from relsim_formats._cells.text import key
+from relsim_formats._cells.text import is_total, key
 from relsim_formats._pypsa.network import Network
 from relsim_framework import Bus, InputError, listing
 
@@ -42,6 +42,9 @@ def add_buses(net: Network) -> None:
         raise InputError(f"no bus is electric: their carriers are {carriers}. Change one to AC.")
     for name, row in net.buses.items():
         with row:
+            if is_total(name) and not kinds[name]:
+                net.draft.note("Rows of totals are left out", name)
+                continue
             if name not in electric:
                 net.draft.note("Buses of these carriers are left out", row.text("carrier", "AC"))
                 continue

@@ -179,6 +179,8 @@ class Network:
             if title and (owner := spelt_as_in(text_of(title), names)) in names:
                 if columns.setdefault(owner, column) != column:
                     raise series.error("two columns have this name.", -1, column)
+            elif title and column and not any(map(str.isdecimal, _starts(series.column(column)))):
+                self.draft.note("These columns hold no series, and are not read", title)
             elif title and column:
                 raise series.error("no component has this name.", -1, column)
         return columns
@@ -193,3 +195,7 @@ class Network:
                 if len(row_of) == len(labels) and row_of.keys() == set(labels):
                     return np.array([row_of[label] for label in labels])
         return np.arange(len(table))
+
+
+def _starts(cells: list[object]) -> Iterator[str]:
+    return (str(cell).lstrip("-+.,")[:1] for cell in cells)

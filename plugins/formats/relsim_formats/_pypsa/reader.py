@@ -1,7 +1,7 @@
 """PyPSA networks: in memory, as a folder of CSV files, as a workbook, or as netCDF."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from attrs import frozen
 
 from relsim_formats._cells.files import WORKBOOKS, Sheet, sheets_of
-from relsim_formats._cells.grid import among
+from relsim_formats._cells.grid import among, header_of
 from relsim_formats._cells.table import Table, table_of
 from relsim_formats._draft.draft import Draft
 from relsim_formats._draft.profiles import LOAD, add_loads
@@ -104,11 +104,20 @@ def _tables_of(path: Path) -> Tables:
         name = (Path(sheet.name).stem if path.is_dir() else sheet.name).strip().lower()
         if (first := sheets.setdefault(SHEET_NAMES.get(name, name), sheet)) is not sheet:
             raise InputError(f"{path}: {first.name} and {sheet.name} clash. Remove one.")
-    return {name: partial(_table, sheet) for name, sheet in sheets.items()}
+    static = {n: cache(partial(_table, sheet, None)) for n, sheet in sheets.items() if "-" not in n}
+    return {
+        name: static.get(name) or partial(_table, sheet, static.get(name.partition("-")[0]))
+        for name, sheet in sheets.items()
+    }
 
 
-def _table(sheet: Sheet) -> Table:
-    return Table(sheet.grid(among("name", "snapshot", "bus", "bus0")))
+def _table(sheet: Sheet, owners: Callable[[], Table] | None) -> Table:
+    """Read a table, below any title. `owners` lists the components if it is one of series."""
+    names = [row.text("name") for row in owners()] if owners else []
+    is_heading = among(*names) if owners else among("name", "snapshot", "bus", "bus0", "objective")
+    grid = sheet.grid(is_heading)
+    # As PyPSA writes it, a first row of data could pass for a row of units.
+    return Table(grid, None if header_of(grid.cells.head[:1], is_heading)[0] else is_heading)
 
 
 def _table_of_frame(name: str, frame: Any) -> Table:
