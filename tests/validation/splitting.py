@@ -50,7 +50,7 @@ class _Table:
 
 def table_2(currents=(14.9, 16.0)):
     for current in currents:
-        settings = {"system.rating_scale": current / 14.9}
+        settings = {"system.rating_scale": current / 14.9, "strategy.successes": 100}
         result = run(CASE, strategy="splitting", settings=settings, cov=0.05, seed=1)
         exact, found = band_indices(*three_node_band(current), 168, 0.1), result.diagnostics
         print(f"\nLimit {current} pu: {found['batches']} runs of {len(found['levels'])} stages")
@@ -85,7 +85,7 @@ def squared_errors(importance):
                     np.prod(
                         [
                             stage.probability
-                            for stage in run_stages(simulator, pilot.levels, successes)
+                            for stage in run_stages(simulator, pilot.staged(successes))
                         ]
                     )
                     for _ in range(runs)

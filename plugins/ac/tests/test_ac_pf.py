@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from attrs import evolve
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from relsim_ac import AcPf, power_flow
 
@@ -232,3 +232,33 @@ def test_the_command_line_counts_states_that_have_no_solution(relsim):
     hopeless = relsim("run", "ieee30", "--set", "system.load_scale=9", *options.split())
     assert hopeless.status == 1
     assert "Newton-Raphson: no power flow solution" in hopeless.err
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["shared", "slack"]),
+    st.sampled_from(["midpoint", "limit"]),
+    st.sampled_from(["current", "mva"]),
+)
+def test_the_chord_method_changes_no_answer(seed, dispatch, importance, limit):
+    rng = np.random.default_rng(seed)
+    system, profile = meshed(rng), {"profile": "wind"}
+    wind = Generator(id="W", bus=len(system.buses) - 1, p_max_mw=40, p_set_mw=30, **profile)
+    system = evolve(
+        system,
+        generators=(*system.generators, wind),
+        branches=[evolve(b, rating_cont_mva=2 * b.rating_cont_mva) for b in system.branches],
+        series={"load": [1, 0.5, 0.1, 0], "wind": [0.5, 0.5, 2, 1]},
+    )
+    values = np.where(rng.random((300, 1)) < 0.8, 1, upsets(system, rng, 300).values)
+    values[:, system.columns.buses] = rng.uniform(-0.2, 2.5, (300, len(system.buses)))
+    states = States.of(values, rng.integers(0, 4, 300))
+    plugin = AcPf(dispatch=dispatch, importance=importance, branch_limit=limit)
+    quick, newton = plugin.build(system), plugin.build(system)
+    newton._intact = None
+    assume(quick._intact)
+    assert quick._evaluate(states).cleared.sum() > 30
+    found, expected = quick.grade(states), newton.grade(states)
+    assert np.array_equal(found.shed_mw, expected.shed_mw)
+    assert found.stress == pytest.approx(expected.stress, abs=1e-7)
+    assert np.array_equal(found.stress[::-7], quick.grade(states[::-7]).stress)

@@ -1,5 +1,6 @@
 """The paper's bounds and measure of gain, set beside what the independent runs showed."""
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from operator import mul
@@ -14,10 +15,11 @@ _MAX_JUMPED = 0.1
 
 
 def run_statistics(
-    stages: Sequence[Stage], levels: Sequence[Level], successes: int, continued: Tally
+    stages: Sequence[Stage], levels: Sequence[Level], continued: Tally
 ) -> dict[str, float]:
     """Return what `review` needs to know of one run, as counts that add up over runs."""
-    statistics = {"_stages cut short": float(sum(len(s.entrances) < successes for s in stages))}
+    short = (len(s.entrances) < level.successes for s, level in zip(stages, levels, strict=False))
+    statistics = {"_stages cut short": float(sum(short))}
     for number, reached in enumerate(accumulate((stage.probability for stage in stages), mul)):
         statistics[f"_reached {number}"] = reached
     past = [s.entrances.stress > level.stress for s, level in zip(stages, levels[1:], strict=False)]
@@ -37,11 +39,12 @@ def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
     diagnostics: dict[str, Any] = {
         "levels": [level.stress for level in levels],
         "successes": successes,
+        "stage_successes": [level.successes for level in levels],
         "stage_probabilities": [high / low if low else 0.0 for low, high in pairwise(reached)],
         "levels_jumped": counts["_jumped"] / runs,
     }
     if reached[-1] > 0:
-        diagnostics |= _errors(tally, len(levels), successes)
+        diagnostics |= _errors(tally, levels)
     warnings = []
     if diagnostics["levels_jumped"] > _MAX_JUMPED:
         warnings.append(
@@ -56,21 +59,22 @@ def review(tally: Tally, levels: Sequence[Level], successes: int) -> Answer:
             "start, and restarts help with neither. Try importance sampling."
         )
     if short := counts["_stages cut short"]:
+        needed = successes if all(level.successes == successes for level in levels) else "enough"
         warnings.append(
-            f"{short:.0f} stages gave up short of {successes} successes, at {MAX_TRIALS_FACTOR} "
+            f"{short:.0f} stages gave up short of {needed} successes, at {MAX_TRIALS_FACTOR} "
             "times the trials that the pilot needed: the paths that reached them could hardly go "
             "on. That adds variance but no bias. Raise strategy.successes."
         )
     return Answer(diagnostics=diagnostics, warnings=tuple(warnings))
 
 
-def _errors(tally: Tally, stages: int, successes: int) -> dict[str, Any]:
+def _errors(tally: Tally, levels: Sequence[Level]) -> dict[str, Any]:
     """Compare one run's squared relative error (SRE) with its bounds, and with crude sampling's."""
     runs, moments = tally.units, tally.moments("system")
     mean = {index: float(moments[index][0][0]) for index in ("PPC", *_CONDITIONAL)}
     found: dict[str, Any] = {"given_a_loss": {i: mean[i] / mean["PPC"] for i in _CONDITIONAL}}
-    if successes > 2:
-        q = (1 + 1 / (successes - 2)) ** stages - 1  # (14)
+    if min(level.successes for level in levels) > 2:
+        q = math.prod(1 + level.inflation / (level.successes - 2) for level in levels) - 1  # (14)
         own = {i: tally.counts.get(f"_conditional {i}", 0) / runs for i in mean}
         found["sre_bound"] = {i: q + each + q * each for i, each in own.items()}  # (11)
     if runs > 1:

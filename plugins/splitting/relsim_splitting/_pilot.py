@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relsim_framework import Floats
+from relsim_framework import Floats, OutOfTime
+from relsim_splitting._roulette import Effort, allocation, least_effort
 from relsim_splitting._simulator import LOSS, Entrances, TrialSimulator
 from relsim_splitting._stage import Level, run_stage, run_stages
 
@@ -15,11 +16,12 @@ OPTIMAL_PROBABILITY = 0.2032
 _MAX_PROBABILITY = 0.6
 """A level that more trials pass than this is not worth a stage."""
 _MAX_STAGES = 100
-_SUCCESSES = 100
-_MAX_SUCCESSES = 3000
+_MIN_SUCCESSES, _SUCCESSES, _MAX_SUCCESSES = 20, 100, 3000
 _PILOT_RUNS = range(4, 11)
 _LOG_VARIANCE = 0.05
 """Of a run's estimate. Runs that vary more are skewed, and their mean's interval falls short."""
+_RUNS_IN_TIME = 30
+"""Under a time limit, runs are made short enough for about this many."""
 _TIE = 1e-7
 """Stresses this close are one value, told apart by rounding alone."""
 
@@ -31,17 +33,17 @@ class NoProgressError(Exception):
 class Pilot:
     """Reaches loss of load once, with few successes, choosing each level on the way."""
 
-    def __init__(self, simulator: TrialSimulator, successes: int, budget: int) -> None:
+    def __init__(
+        self, simulator: TrialSimulator, successes: int, budget: int, *, roulette: bool = False
+    ) -> None:
         self.simulator, self.successes, self.budget = simulator, successes, budget
         self.levels: list[Level] = []
         self.path_spells = 1.0
         """About how many spells a trial of the first stage holds."""
+        self._roulette, self._efforts = roulette, list[Effort]()
         self._entrances: Entrances | None = None
         self._spent_before = 0
-        self._cost_of_success = 0.0
-        self._deadline = time.perf_counter() + (
-            simulator.problem.study.stop.max_seconds or math.inf
-        )
+        self._cost_of_success, self._seconds_per_spell = 0.0, math.inf
 
     def run(self, given: Sequence[float]) -> None:
         """Fill `levels`: the `given` ones and then the loss, or else levels of its own choice."""
@@ -53,23 +55,43 @@ class Pilot:
                 )
             self._run_stage(next(fixed) if given else self._choose())
 
-    def successes_needed(self) -> int:
-        """Return the paper's 100, or more if a few runs, within the budget, vary too much."""
-        runs = min(int(self.budget / (_SUCCESSES * self._cost_of_success)), _PILOT_RUNS[-1])
-        if runs not in _PILOT_RUNS:
-            return _SUCCESSES
+    def staged(self, successes: int) -> tuple[Level, ...]:
+        """Return the levels for runs that vary as they would with `successes` at each."""
+        shares = allocation(self._efforts) if self._roulette else [1.0] * len(self.levels)
+        return tuple(
+            Level(
+                level.stress,
+                level.probability * float(effort.survivors),
+                round(share * successes),
+                effort.roulette,
+                float(effort.inflation),
+            )
+            for level, effort, share in zip(self.levels, self._efforts, shares, strict=True)
+        )
+
+    def successes_needed(self, continuations: int) -> int:
+        """Return the paper's 100; more if a few runs vary too much, and fewer if time is short."""
+        pairs = zip(self.staged(_SUCCESSES), self._efforts, strict=True)
+        spells = sum(level.successes * effort.spells for level, effort in pairs)
+        run_s = (spells + _SUCCESSES * continuations * self.path_spells) * self._seconds_per_spell
+        limit_s = self.simulator.problem.study.stop.max_seconds or math.inf
+        most = min(_SUCCESSES * limit_s / (_RUNS_IN_TIME * run_s), _MAX_SUCCESSES)
+        affordable = self.budget / (_SUCCESSES * self._cost_of_success)
+        runs = int(min(affordable, limit_s / 10 / run_s, _PILOT_RUNS[-1]))
+        try:
+            needed = self._from_runs(runs) if runs in _PILOT_RUNS else _SUCCESSES
+        except OutOfTime:
+            needed = _SUCCESSES
+        return int(max(min(needed, most), _MIN_SUCCESSES))
+
+    def _from_runs(self, runs: int) -> float:
         logs = []
         for _ in range(runs):
-            if self._late():
-                return _SUCCESSES
-            probabilities = [
-                stage.probability for stage in run_stages(self.simulator, self.levels, _SUCCESSES)
-            ]
-            if not probabilities[-1]:
+            stages = run_stages(self.simulator, self.staged(_SUCCESSES))
+            if not stages[-1].probability:
                 return _MAX_SUCCESSES
-            logs.append(np.log(probabilities).sum())
-        needed = _SUCCESSES * np.var(logs, ddof=1) / _LOG_VARIANCE
-        return int(np.clip(round(needed, -2), _SUCCESSES, _MAX_SUCCESSES))
+            logs.append(sum(math.log(stage.probability) for stage in stages))
+        return max(round(_SUCCESSES * float(np.var(logs, ddof=1)) / _LOG_VARIANCE, -2), _SUCCESSES)
 
     def _choose(self) -> Level:
         """Send trials to the horizon, until their greatest stresses show where a level belongs."""
@@ -85,8 +107,9 @@ class Pilot:
         )
 
     def _run_stage(self, level: Level) -> None:
-        self._spent_before = self.simulator.evaluations
-        stage = run_stage(self.simulator, self._entrances, level, self.successes, self._allowed)
+        self._spent_before, began = self.simulator.evaluations, time.perf_counter()
+        level = level._replace(successes=self.successes)
+        stage = run_stage(self.simulator, self._entrances, level, self._allowed)
         if not len(stage.entrances):
             raise self._no_progress(
                 f"none of {stage.trials:,} trials passed a stress of {level.stress:.6g} within "
@@ -94,8 +117,13 @@ class Pilot:
             )
         spent = self.simulator.evaluations - self._spent_before
         self._cost_of_success += spent / len(stage.entrances)
+        pace = (time.perf_counter() - began) / spent
+        self._seconds_per_spell = min(self._seconds_per_spell, pace)
         if not self.levels:
             self.path_spells = spent / stage.trials
+        self._efforts.append(
+            least_effort(stage.hours, stage.success, spent, roulette=self._roulette)
+        )
         self.levels.append(Level(level.stress, stage.probability))
         self._entrances = stage.entrances
 
@@ -104,16 +132,9 @@ class Pilot:
         if not launched:
             return math.ceil(self.successes / OPTIMAL_PROBABILITY)
         spent = self.simulator.evaluations - self._spent_before
-        if self._late():
-            return 0
         return max(0, min(launched, (self.budget - spent) * launched // spent))
 
-    def _late(self) -> bool:
-        return time.perf_counter() > self._deadline
-
     def _limit(self) -> str:
-        if self._late():
-            return "stop.max_seconds"
         return f"the budget of {self.budget:,} evaluations (strategy.budget)"
 
     def _no_progress(self, reason: str) -> NoProgressError:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import astuple, evolve, frozen
 
 from relsim_framework import (
     CELLS,
@@ -19,6 +19,7 @@ from relsim_framework import (
     Streams,
 )
 from relsim_framework.restarting import Carried, Carrying, Leg, Restartable, Saved
+from relsim_splitting._roulette import Roulette
 
 LOSS = 1.0
 """The last level: stress exceeds it exactly on a loss."""
@@ -33,19 +34,28 @@ class Entrances:
     saved: Saved
     carry: Floats
     stress: Floats
+    weight: Floats
+    """The reciprocal of the probability that roulette let its trial get there."""
 
     def __len__(self) -> int:
         return len(self.saved)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Entrances":
-        return Entrances(self.saved[rows], self.carry[rows], self.stress[rows])
+        return Entrances(self.saved[rows], self.carry[rows], self.stress[rows], self.weight[rows])
+
+    def at_quantiles(self, uniform: Floats) -> "Entrances":
+        """Pick one for each `uniform` number, in proportion to their weights."""
+        edges = self.weight.cumsum()
+        return self[np.searchsorted(edges[:-1], uniform * edges[-1], "right")]
 
     @classmethod
     def joined(cls, parts: Sequence["Entrances"]) -> "Entrances":
         """Put `parts` end to end."""
-        rows = [(p.saved.state, p.saved.time_h, p.saved.year, p.carry, p.stress) for p in parts]
-        state, time_h, year, carry, stress = map(np.concatenate, zip(*rows, strict=True))
-        return cls(Saved(state, time_h, year), carry, stress)
+        if len(parts) == 1:
+            return parts[0]
+        rows = [(*astuple(p.saved, recurse=False), p.carry, p.stress, p.weight) for p in parts]
+        columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
+        return cls(Saved(*columns[:3]), *columns[3:])
 
 
 class Trials(NamedTuple):
@@ -55,6 +65,8 @@ class Trials(NamedTuple):
     """(trials,) the greatest stress of each; that of a success is only known to pass the level."""
     entrances: Entrances
     """(successes,) where each first passed the level."""
+    hours: Floats
+    """(trials,) until each did, or else to the horizon."""
 
 
 class TrialSimulator:
@@ -78,30 +90,43 @@ class TrialSimulator:
     def starts(self, entrances: Entrances | None, count: int) -> Entrances:
         """Pick `count` of `entrances`, independently; with none, begin new paths."""
         if entrances is not None:
-            return entrances[self.streams.rng("entrances").integers(0, len(entrances), count)]
+            return entrances.at_quantiles(self.streams.rng("entrances").random(count))
         carry = self.memory.first_carry(count) if self.memory else np.empty((count, 0))
-        return Entrances(self.sampler.begin(self.streams, count), carry, np.zeros(count))
+        return Entrances(
+            self.sampler.begin(self.streams, count), carry, np.zeros(count), np.ones(count)
+        )
 
-    def run_trials(self, starts: Entrances, level: float) -> Trials:
-        """Continue each path until its stress exceeds `level`, or else to the horizon."""
-        highest, stopped = np.full(len(starts), -np.inf), np.zeros(len(starts), bool)
+    def run_trials(
+        self, starts: Entrances, level: float, roulette: Roulette | None = None
+    ) -> Trials:
+        """Continue each path until its stress exceeds `level`, or it or its `roulette` ends."""
+        roulette, began_h = roulette or Roulette(), starts.saved.time_h
+        until_h = began_h + roulette.lifetimes(self.streams.rng("roulette").random(len(starts)))
+        highest, hours = np.full(len(starts), -np.inf), self.problem.horizon.hours - began_h
         successful, entrances = [], []
-        for live, leg, evaluated in self._legs(starts, stopped):
-            path, stress = leg.spells.sample[evaluated.source], np.asarray(evaluated.outcome.stress)
+        for live, leg, evaluated in self._legs(starts, until_h):
+            path, stress = leg.spells.sample, np.asarray(evaluated.outcome.stress)
+            if len(evaluated.source) > len(path):
+                path = path[evaluated.source]
+            if roulette.floor < 1:
+                stress = np.where(evaluated.time_h <= until_h[live][path], stress, -np.inf)
             peaks = np.maximum.reduceat(stress, np.searchsorted(path, np.arange(len(live))))
             highest[live] = np.maximum(highest[live], peaks)
             above = np.flatnonzero(stress > level)
             first = above[np.diff(path[above], prepend=-1) != 0]
-            saved = evolve(leg.starts[evaluated.source[first]], time_h=evaluated.time_h[first])
-            entrances.append(Entrances(saved, evaluated.before[first], stress[first]))
-            successful.append(live[path[first]])
-            stopped[successful[-1]] = True
-        return Trials(highest, Entrances.joined(entrances)[np.argsort(np.concatenate(successful))])
+            passed, time_h = live[path[first]], evaluated.time_h[first]
+            hours[passed], until_h[passed] = time_h - began_h[passed], -np.inf
+            saved = evolve(leg.starts[evaluated.source[first]], time_h=time_h)
+            weight = 1 / roulette.survival(hours[passed])
+            entrances.append(Entrances(saved, evaluated.before[first], stress[first], weight))
+            successful.append(passed)
+        in_order = Entrances.joined(entrances)[np.argsort(np.concatenate(successful))]
+        return Trials(highest, in_order, hours)
 
     def losses(self, starts: Entrances) -> Losses:
         """Continue each path to the horizon, and return its losses."""
         parts = []
-        for live, leg, evaluated in self._legs(starts, np.zeros(len(starts), bool)):
+        for live, leg, evaluated in self._legs(starts, np.full(len(starts), np.inf)):
             pieces = leg.spells
             if len(evaluated.source) > len(pieces.sample):
                 pieces = _cut(pieces, evaluated.source, evaluated.time_h)
@@ -111,7 +136,11 @@ class TrialSimulator:
         found = Losses.joined(parts)
         order = np.argsort(found.sample, kind="stable")
         rows = found.sample[order], found.states[order], found.duration_h[order]
-        return Losses.joined([Losses(*rows, found.shed_mw[order], None)])  # which marks the entries
+        failed = None if found.failed is None else found.failed[order]
+        ordered = Losses(
+            *rows, found.shed_mw[order], None, found.failures, None, failed, found.cause
+        )
+        return Losses.joined([ordered])  # which marks the entries
 
     def no_losses(self) -> Losses:
         """Return the losses of a path that has none."""
@@ -122,8 +151,8 @@ class TrialSimulator:
         )
         return Losses(states.step, states, none, shed_mw, none)
 
-    def _legs(self, starts: Entrances, stopped: Bools) -> Iterator[tuple[Ints, Leg, Carried]]:
-        """Yield the live paths, their leg and its outcome, until all end or are `stopped`."""
+    def _legs(self, starts: Entrances, until_h: Floats) -> Iterator[tuple[Ints, Leg, Carried]]:
+        """Yield the live paths, their leg and its outcome, until each ends or passes `until_h`."""
         live, saved, carry, spells = (
             np.arange(len(starts)),
             starts.saved,
@@ -134,7 +163,8 @@ class TrialSimulator:
             leg = self.sampler.advance(self.streams, saved, min(spells, self.rows // len(live)))
             evaluated = self._evaluate(leg.spells, carry)
             yield live, leg, evaluated
-            goes_on = ~stopped[live] & (leg.ends.time_h < self.problem.horizon.hours)
+            now_h = leg.ends.time_h
+            goes_on = (now_h <= until_h[live]) & (now_h < self.problem.horizon.hours)
             live, saved, carry = live[goes_on], leg.ends[goes_on], evaluated.after[goes_on]
             spells = min(2 * spells, _LONGEST_LEG)
 
@@ -147,9 +177,12 @@ class TrialSimulator:
                 np.arange(count), spells.states.time_h, outcome, np.empty((count, 0)), carry
             )
         evaluated = self.memory.resume(spells, carry, self.problem.horizon.hours)
-        self.problem.counts["evaluations"] += count
-        if evaluated.outcome.failed is not None:
-            self.problem.counts["solver_failures"] += int(evaluated.outcome.failed.sum())
+        counts, failed = self.problem.counts, evaluated.outcome.failed
+        counts["evaluations"] += count
+        if failed is not None and (failures := int(failed.sum())):
+            counts["solver_failures"] += failures
+            counts[f"_cause {evaluated.outcome.cause or 'no cause was given'}"] += failures
+        self.problem.check_time()
         return evaluated
 
 

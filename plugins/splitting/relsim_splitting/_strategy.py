@@ -1,9 +1,9 @@
 """The strategy `splitting`. Equation numbers are those of Wadman, Crommelin and Frank."""
 
-import math
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
-import numpy as np
 from attrs import frozen
 
 from relsim_framework import (
@@ -15,14 +15,12 @@ from relsim_framework import (
     Problem,
     StrategyPlugin,
     Streams,
-    Tally,
     option,
 )
 from relsim_framework.restarting import Restartable
-from relsim_splitting._diagnostics import review, run_statistics
 from relsim_splitting._pilot import NoProgressError, Pilot
-from relsim_splitting._simulator import Entrances, TrialSimulator
-from relsim_splitting._stage import Level, run_stages
+from relsim_splitting._plan import Runs
+from relsim_splitting._simulator import TrialSimulator
 
 _LEGS_OF_LOSSES = 16
 """The last stage holds at most about this many legs' worth of losses at once."""
@@ -36,7 +34,8 @@ class Splitting(StrategyPlugin):
 
     successes: int | None = option(
         None,
-        "Trials that must pass each level in a run; by default 100, or more if runs vary widely.",
+        "Trials that must pass each level in a run. By default the pilot chooses for each level, "
+        "and cuts long trials short by Russian roulette.",
         ge=2,
         le=100_000,
     )
@@ -60,7 +59,8 @@ class Splitting(StrategyPlugin):
 
     def learn(self, problem: Problem, streams: Streams) -> Plan | Answer:
         """Place the levels; or say why no loss can be reached."""
-        pilot = Pilot(TrialSimulator(problem, streams), self.pilot_successes, self.budget)
+        simulator = TrialSimulator(problem, streams)
+        pilot = Pilot(simulator, self.pilot_successes, self.budget, roulette=not self.successes)
         try:
             pilot.run(self.levels)
         except NoProgressError as reason:
@@ -71,49 +71,11 @@ class Splitting(StrategyPlugin):
                 warnings=(str(reason),),
                 converged=False,
             )
-        at_once = int(_LEGS_OF_LOSSES * pilot.simulator.rows / pilot.path_spells)
-        at_once = max(1, min(at_once, pilot.simulator.max_trials_at_once))
-        successes = self.successes or pilot.successes_needed()
-        return _Plan(tuple(pilot.levels), successes, self.continuations, at_once)
+        at_once = int(_LEGS_OF_LOSSES * simulator.rows / pilot.path_spells)
+        at_once = max(1, min(at_once, simulator.max_trials_at_once))
+        successes = self.successes or pilot.successes_needed(self.continuations)
+        return Runs(pilot.staged(successes), successes, self.continuations, at_once)
 
-
-@frozen
-class _Plan(Plan):
-    """A batch is one run through all the levels. Its samples are its trials."""
-
-    levels: tuple[Level, ...]
-    successes: int
-    continuations: int
-    continued_at_once: int
-
-    @property
-    def batch_size(self) -> int:
-        return 1
-
-    @property
-    def independent(self) -> bool:
-        return False
-
-    def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
-        simulator = TrialSimulator(problem, streams)
-        stages = run_stages(simulator, self.levels, self.successes)
-        probability = math.prod(stage.probability for stage in stages)
-        tally = self._conditional(simulator, stages[-1].entrances, probability)
-        statistics = run_statistics(stages, self.levels, self.successes, tally)
-        return tally + Tally(samples=sum(stage.trials for stage in stages), counts=statistics)
-
-    def _conditional(
-        self, simulator: TrialSimulator, entrances: Entrances, probability: float
-    ) -> Tally:
-        """Tally paths that go on from their first loss (15), weighted by its `probability`."""
-        if not len(entrances):
-            return simulator.problem.tally_losses([simulator.no_losses()], 1, np.zeros(1))
-        picks, tally = np.arange(len(entrances)).repeat(self.continuations), Tally()
-        for first in range(0, len(picks), self.continued_at_once):
-            starts = entrances[picks[first : first + self.continued_at_once]]
-            weight = np.full(len(starts), probability)
-            tally += simulator.problem.tally_losses([simulator.losses(starts)], len(starts), weight)
-        return tally
-
-    def review(self, problem: Problem, tally: Tally) -> Answer:
-        return review(tally, self.levels, self.successes)
+    def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan:
+        """Return the plan that a checkpoint kept."""
+        return Runs.restored(saved)

@@ -1,8 +1,11 @@
 """Whole runs against exact answers."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from attrs import frozen
+from relsim_splitting import Splitting
 from scipy.linalg import expm
 
 from relsim_framework import (
@@ -243,3 +246,64 @@ def test_the_samples_that_crude_would_need_follow_from_the_chance_of_a_loss():
     chance = result["PPC"]
     needed = chance.value * (1 - chance.value) / chance.std_error**2
     assert result.diagnostics["crude_samples"] == pytest.approx(needed, rel=0.05)
+
+
+def test_roulette_and_unequal_stages_are_unbiased_and_save_work():
+    settings = {"sampler.hours": 72, "sampler.step_hours": 0.5, "system.rating_scale": 0.95}
+    choices = {"strategy": "splitting", "cov": 0.04, "seed": 1}
+    tuned = run("three-node-wind", settings=settings, **choices)
+    for index, exact in band_indices(*three_node_band(0.95 * 14.9), 72, 0.5).items():
+        assert_agrees(tuned.indices[index], exact, cov=0.045)
+    assert len(set(tuned.diagnostics["stage_successes"])) > 2
+    settings |= {"strategy.successes": 100, "stop.max_samples": tuned.samples // 10}
+    plain = run("three-node-wind", settings=settings, **choices)
+    assert set(plain.diagnostics["stage_successes"]) == {100}
+    assert tuned.evaluations / tuned.samples < 0.5 * plain.evaluations / plain.samples
+
+
+def test_a_resumed_run_keeps_its_levels_and_learns_nothing(tmp_path, monkeypatch):
+    settings = {"sampler.hours": 48, "sampler.step_hours": 1, "system.rating_scale": 0.9}
+
+    def until(samples, **more):
+        limited = settings | {"stop.max_samples": samples}
+        return run("three-node-wind", strategy="splitting", settings=limited, seed=1, **more)
+
+    whole, _ = until(30_000), until(1, out=tmp_path)
+    monkeypatch.setattr(Splitting, "learn", None)
+    resumed = until(30_000, out=tmp_path, resume=True)
+    assert resumed.diagnostics["batches"] > 1
+    assert (resumed.indices, resumed.evaluations) == (whole.indices, whole.evaluations)
+
+
+@frozen(kw_only=True)
+class Frail(EvaluatorPlugin):
+    """Sheds 1 MW with two of three units out, and fails with all three. It may have a memory."""
+
+    provides = (Graded,)
+    remembers: bool
+
+    def build(self, system):
+        members = {"evaluate": self.grade, "grade": self.grade}
+        if self.remembers:
+            members |= {"first_carry": lambda count: np.zeros((count, 0)), "resume": self.resume}
+        return SimpleNamespace(**members)
+
+    def grade(self, states):
+        out = 3 - states.values[:, :3].sum(axis=1)
+        outcome = Outcome(1.0 * (out[:, None] >= 2), failed=out == 3, cause="toy: gave up")
+        return outcome.graded(out / 2)
+
+    def resume(self, spells, carry, hours):
+        spell, outcome = np.arange(len(spells.sample)), self.grade(spells.states)
+        return Carried(spell, spells.states.time_h, outcome, np.zeros((len(spell), 0)), carry)
+
+
+@pytest.mark.parametrize("remembers", [False, True])
+def test_solver_failures_are_reported_with_their_cause_and_share(remembers):
+    system = units([10] * 3, 15, mttr_h=20)
+    result = run(study(system, evaluator=Frail(remembers=remembers), successes=100, cov=0.02))
+    all_out, lost = (exact_indices(study(units([10] * 3, mw, 20)))["LOLE"] for mw in (5, 15))
+    share = result.diagnostics["solver_failure_share"]["LOLE"]
+    assert share == pytest.approx(all_out / lost, rel=0.15)
+    assert "toy: gave up" in str(result.warnings)
+    assert not result.converged

@@ -1,10 +1,12 @@
 """The evaluator `ac-pf`: the compiled power flow, and the last-feasible rule on paths."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve
 
+from relsim_ac._curtailment.intact import Intact, clear_intact, intact_of
 from relsim_ac._curtailment.relief import SHORT, UNSOLVED
 from relsim_ac._curtailment.state_evaluation import FlowResults, evaluate_states
 from relsim_ac._power_flow.network import TOLERANCE_MW, Network
@@ -68,20 +70,23 @@ class PowerFlow:
         outcome = _outcome(results)
         loss = outcome.loss
         first = np.searchsorted(sample, np.arange(len(carry) + 1))
-        latest = np.maximum.accumulate(np.where(loss, -1, spell))
-        # The rows of `memories` are the spells' own states and then what each path came with.
-        memories = np.empty((len(spell) + len(carry), carry.shape[1]))
-        memories[spell.size :] = carry
-        memories[: spell.size, :-1], memories[: spell.size, -1] = states.values, states.step
-        known = np.where(latest >= first[sample], latest, len(spell) + sample)
-        previous = np.roll(known, 1)
-        previous[first[:-1]] = len(spell) + np.arange(len(carry))
-        before = memories.take(previous, axis=0)
-        if self.has_memory and len(rows := np.flatnonzero(loss & (results.faults & SHORT == 0))):
-            outcome.shed_mw[rows] = self._last_feasible_curtailment(
-                states[rows], before[rows], outcome.shed_mw[rows]
-            )
-        return Carried(spell, states.time_h, outcome, before, memories[known[first[1:] - 1]])
+        # Each spell remembers the one before it, unless that was a loss or another path's.
+        before, last = np.empty((len(spell), carry.shape[1])), first[1:] - 1
+        before[1:, :-1], before[1:, -1] = states.values[:-1], states.step[:-1]
+        before[first[:-1]] = carry
+        if loss.any():
+            passes_on = np.roll(loss, 1)
+            passes_on[first[:-1]] = False
+            before = before[np.maximum.accumulate(np.where(passes_on, 0, spell))]
+            if self.has_memory and len(
+                rows := np.flatnonzero(loss & (results.faults & SHORT == 0))
+            ):
+                outcome.shed_mw[rows] = self._last_feasible_curtailment(
+                    states[rows], before[rows], outcome.shed_mw[rows]
+                )
+        own = np.column_stack([states.values[last], states.step[last]])
+        after = np.where(loss[last, None], before[last], own)
+        return Carried(spell, states.time_h, outcome, before, after)
 
     def follow(self, paths: Paths) -> Iterator[Losses]:
         """Yield the losses of whole paths."""
@@ -102,15 +107,31 @@ class PowerFlow:
         if not fits or (count and not 0 <= states.step.min() <= states.step.max() < len(table)):
             raise ValueError("these states are not this system's")  # the kernel checks no index
         results = FlowResults(
-            shed_mw=np.empty((count, buses)),
+            shed_mw=np.zeros((count, buses)),
             stress=np.empty(count),
-            faults=np.empty(count, np.int8),
+            faults=np.zeros(count, np.int8),
+            cleared=np.zeros(count, bool),
             voltage=np.empty((count * voltages, buses), complex),
         )
         values = np.require(self._rated(states), float, ["C", "W"])
         step: Ints = np.require(states.step, np.int64, ["C", "W"])
+        if not voltages and self._intact:
+            given = self._intact, self._grid, self._rules, (values, step, table)
+            clear_intact(*given, results.stress, results.cleared)
         evaluate_states(self._grid, self._rules, values, step, table, results)
         return results
+
+    @cached_property
+    def _intact(self) -> Intact | None:
+        """The base case, if it keeps every limit, so that many states near it will too."""
+        base, table = intact(self._system), self._system.timeline.table
+        if self.flows(base).faults[0]:
+            return None
+        found = intact_of(self._grid, self._rules, table[base.step[0]], base.values.shape[1])
+        given, cleared = (self._rated(base), base.step, table), np.zeros(1, bool)
+        if found:
+            clear_intact(found, self._grid, self._rules, given, np.zeros(1), cleared)
+        return found if cleared[0] else None
 
     def _rated(self, states: States) -> Floats:
         """Return the states' values, with each branch's scaled by its rating's profile."""

@@ -9,7 +9,7 @@ from relsim_ac._power_flow.dispatch import leave_to_slack, totals
 from relsim_ac._power_flow.network import Complexes
 from relsim_ac._power_flow.records import Grid, Rules
 from relsim_ac._power_flow.states import connect, read
-from relsim_framework import Floats, Ints
+from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner, kernel
 
 _MAX_PASSES = 16
@@ -21,6 +21,8 @@ class FlowResults(NamedTuple):
     shed_mw: Floats
     stress: Floats
     faults: Ints
+    cleared: Bools
+    """The states that need no more work."""
     voltage: Complexes
     """If it has rows, the power flows are only solved, and no limit is checked."""
 
@@ -32,6 +34,8 @@ def evaluate_states(
     """Solve each state, island by island, and curtail until its limits hold."""
     buses, links, checked = grid.buses, grid.links, len(results.voltage) == 0
     for row in range(len(values)):
+        if results.cleared[row]:
+            continue
         state, profile = values[row], profiles[step[row]]
         connect(buses, grid.lines, state[len(grid.units) :])
         rate(links, state[len(grid.units) + len(grid.lines) :], profile)

@@ -12,7 +12,7 @@ from relsim_ac._power_flow.dispatch import dispatch, totals
 from relsim_ac._power_flow.records import Grid, Rules
 from relsim_framework.compiling import inner
 
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
 _ITERATIONS = 25
 _MAX_ANGLE_STEP, _MAX_MAGNITUDE_STEP = 0.8, 0.25
 """The most that one step may change the angle across a branch, and a relative magnitude."""
@@ -91,7 +91,7 @@ def _balanced(buses: Records, island: int) -> bool:
     for bus in buses:
         if bus.island == island:
             gap = bus.wanted - bus.s
-            allowed = _TOLERANCE + 1e-14 * (abs(bus.y_lines.real) + abs(bus.y_lines.imag))
+            allowed = TOLERANCE + 1e-14 * (abs(bus.y_lines.real) + abs(bus.y_lines.imag))
             other = 1e3 * (squared(bus.v) - bus.v_set**2) if bus.holds else gap.imag
             if not (abs(gap.real) < allowed and abs(other) < allowed):
                 return False

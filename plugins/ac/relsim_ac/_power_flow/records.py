@@ -107,7 +107,7 @@ def grid_of(network: Network) -> Grid:
     """Lay out `network`."""
     pairs = [(origin, end) for origin, end in network.ends.tolist()]
     equations, slot = equations_on(len(network.load), pairs)
-    lines = _records(
+    lines = records(
         _LINE,
         origin=network.ends[:, 0],
         end=network.ends[:, 1],
@@ -122,7 +122,7 @@ def grid_of(network: Network) -> Grid:
 
 def _links(network: Network) -> Records:
     system = network.system
-    return _records(
+    return records(
         _LINK,
         origin=network.link_ends[:, 0],
         end=network.link_ends[:, 1],
@@ -137,7 +137,7 @@ def _links(network: Network) -> Records:
 def _buses(network: Network) -> Records:
     system, half = network.system, (network.v_max - network.v_min) / 2
     idle = network.idle_voltages()
-    return _records(
+    return records(
         _BUS_FIGURES | _BUS_WORK,
         peak=network.load,
         profile=system.timeline.load_profile,
@@ -157,7 +157,7 @@ def _units(network: Network) -> Records:
     system = network.system
     p_set, q_set = (column(system.generators, name) for name in ("p_set_mw", "q_set_mvar"))
     regulates = _regulating(system)[network.unit_bus]
-    return _records(
+    return records(
         _UNIT,
         bus=network.unit_bus,
         profile=system.timeline.unit_profile,
@@ -191,9 +191,10 @@ def _regulating(system: System) -> Bools:
     return typed if typed.any() else ~typed
 
 
-def _records(fields: dict[str, Any], **columns: Any) -> Records:
+def records(fields: dict[str, Any], **columns: Any) -> Records:
+    """Make a table with the types in `fields`. Those that are not among `columns` are zero."""
     count = len(next(iter(columns.values())))
-    records = np.zeros(count, np.dtype(list(fields.items()), align=True))
+    table = np.zeros(count, np.dtype(list(fields.items()), align=True))
     for name, values in columns.items():
-        records[name] = values
-    return records
+        table[name] = values
+    return table
