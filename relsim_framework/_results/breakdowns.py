@@ -1,9 +1,10 @@
 """Indices by bus, area, time, component and contingency: how each is keyed and labelled."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce, wraps
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import frozen
@@ -17,6 +18,20 @@ from relsim_framework._system.system import System
 _ORDER = 3
 """Contingencies of more components than this are lumped, so that the table stays small."""
 _BINS_PER_E_FOLD = 200
+T = TypeVar("T")
+
+
+def _for_each_system(function: Callable[[System], T]) -> Callable[[System], T]:
+    """Keep what `function` returns for as long as the system lives."""
+    kept: WeakKeyDictionary[System, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(system: System) -> T:
+        if system not in kept:
+            kept[system] = function(system)
+        return kept[system]
+
+    return cached
 
 
 @frozen(eq=False, slots=False)
@@ -68,11 +83,12 @@ def _by_place(spells: Weighted, shed_mw: Floats, *, days: bool = False) -> Sums:
     return Sums.of(losses.sample[spell], place, values)
 
 
+@_for_each_system
 def _areas(system: System) -> list[str]:
     return list(dict.fromkeys(bus.area for bus in system.buses))
 
 
-@lru_cache(maxsize=4)
+@_for_each_system
 def _members(system: System) -> Floats:
     """Return 1 where a bus is in an area, (buses, areas)."""
     place = {area: number for number, area in enumerate(_areas(system))}
@@ -138,27 +154,36 @@ def _by_month_and_hour(spells: Weighted) -> Sums | None:
     system = spells.system
     if system.timeline.steps == 1 or system.step_h > 1 or min(spells.hours, system.hours) < 24:
         return None
-    days = dates_at(system.start, system.calendar, 24.0 * np.arange(int(system.hours // 24) + 2))
-    month = days.astype("datetime64[M]").astype(np.int64) % 12
+    keys = _month_and_hour(system)
+    return _by_period(spells, 1, lambda hour: keys[hour % len(keys)])
 
-    def key(hour: Ints) -> Ints:
-        day, hour_of_day = np.divmod(system.start.hour + hour % round(system.hours), 24)
-        keys: Ints = month[day] * 24 + hour_of_day
-        return keys
 
-    return _by_period(spells, 1, key)
+@_for_each_system
+def _month_and_hour(system: System) -> Ints:
+    """Return the key of each hour of the profile."""
+    hours = dates_at(system.start, system.calendar, np.arange(float(round(system.hours))))
+    month, hour = (hours.astype(f"datetime64[{unit}]").astype(np.int64) for unit in "Mh")
+    return np.array(month % 12 * 24 + hour % 24)
+
+
+@_for_each_system
+def _size_mw(system: System) -> Floats:
+    """Return what each component can carry. A branch with no limit counts as the whole load."""
+    whole_mw = system.total_load_mw.max()
+    return np.array(
+        [
+            *system.p_max_mw,
+            *(branch.rating_cont_mva or whole_mw for branch in system.branches),
+            *(max(link.forward_mw, link.backward_mw) for link in system.links),
+            *(storage.discharge_mw for storage in system.storages),
+        ]
+    )
 
 
 def _by_component(spells: Weighted) -> Sums:
     """Share each loss among the components that are out, in proportion to the MW they lack."""
     system, (spell, column) = spells.system, spells.outages
-    size = [
-        *system.p_max_mw,
-        *(branch.rating_cont_mva or system.total_load_mw.max() for branch in system.branches),
-        *(max(link.forward_mw, link.backward_mw) for link in system.links),
-        *(storage.discharge_mw for storage in system.storages),
-    ]
-    lack = (1 - spells.losses.states.values[spell, column]) * np.array(size)[column] + 1e-9
+    lack = (1 - spells.losses.states.values[spell, column]) * _size_mw(system)[column] + 1e-9
     return spells.shares(spell, column, lack / np.bincount(spell, lack)[spell])
 
 

@@ -48,6 +48,8 @@ class Problem:
         A strategy may aim at their losses too."""
         self.whole_samples = False
         """Whether a caller needs samples that cover the whole horizon, and not parts of it."""
+        self._empty: dict[object, Tally] = {}
+        """The tally of no losses, which on a large system is most of them."""
         self._paces = {States: Pace(), Paths: Pace()}
         self._unbroken_failures: float = 0
         """Solver failures so far, or minus infinity once any state has been solved."""
@@ -199,10 +201,19 @@ class Problem:
         """Tally the losses of `count` samples: for a strategy that finds or weights them itself."""
         tally = Tally(samples=count, units=count)
         for losses in lots:
-            tally += record(losses, weight, self.system, self.horizon.hours, self.study.output.by)
+            tally += self._record(losses, weight)
             for recorder in self.study.recorders.values():
                 tally += recorder.record(self, losses, weight, samples)
         return tally
+
+    def _record(self, losses: Losses, weight: Floats | None) -> Tally:
+        by = self.study.output.by
+        if len(losses):
+            return record(losses, weight, self.system, self.horizon.hours, by)
+        kind = losses.entries is None, losses.weight is None, weight is None, by
+        if kind not in self._empty:
+            self._empty[kind] = record(losses, weight, self.system, self.horizon.hours, by)
+        return self._empty[kind]
 
     def test_functions(self, losses: Losses) -> dict[str, Floats]:
         """Return what each spell adds to its sample's LOLE, EENS and other basic indices."""

@@ -42,8 +42,10 @@ class Columns(NamedTuple):
 def _as_series(series: Mapping[str, Any]) -> Mapping[str, Floats]:
     arrays = {}
     for name, values in series.items():
-        try:
-            array = np.array(values, dtype=float, ndmin=2)
+        own = isinstance(values, np.ndarray) and values.base is None and not values.flags.writeable
+        try:  # another system's series can be shared, since nothing can change it
+            array = np.array(values, dtype=float, ndmin=2, copy=None if own else True)
+            array = array if array.base is None else array.copy()
         except (TypeError, ValueError):
             raise InputError(f"series '{name}' must be a list or table of numbers.") from None
         if array.ndim > 2 or not array.size or not np.isfinite(array).all():
