@@ -6,9 +6,9 @@ from typing import NoReturn, cast
 import numpy as np
 from attrs import frozen
 
-from relsim_areas._greedy import Greedy
 from relsim_areas._storage.as_generators import StorageAsGenerators
 from relsim_areas._storage.resuming import pieces_of, utilisation
+from relsim_areas.dispatching import Greedy, Rule
 from relsim_framework import (
     Evaluator,
     Floats,
@@ -36,7 +36,7 @@ class StorageEvaluator:
 
     _bare: Evaluator
     _stores: StorageAsGenerators
-    _rule: Greedy
+    _rule: Rule
 
     has_memory = True
 
@@ -50,6 +50,11 @@ class StorageEvaluator:
 
     def first_carry(self, count: int) -> Floats:
         """Return blanks: what the stores start with may depend on the weather year."""
+        if not isinstance(self._rule, Greedy):
+            raise InputError(
+                "this method continues paths part-way, but dispatch with foresight depends on what "
+                "comes later. Choose another strategy, such as anchored."
+            )
         if self._rule.cyclic.any():
             raise InputError(
                 "this method continues paths part-way, but a cyclic store's start depends on the "
@@ -63,7 +68,7 @@ class StorageEvaluator:
         pieces, after = pieces_of(self._stores, spells, bare.loss, carry, hours)
         source, storage_states = pieces.source, pieces.storage_states
         states = States(spells.states.values[source], pieces.row, pieces.time_h)
-        outcome = self._rule.curtailment(states, storage_states)
+        outcome = self._stores.curtailment(states, storage_states)
         relied_on = 1 + utilisation(self._stores, pieces)
         grade = np.where(bare.loss[source], relied_on, np.asarray(bare.stress)[source]) / 2
         return Carried(source, pieces.time_h, outcome.graded(grade), pieces.before, after)

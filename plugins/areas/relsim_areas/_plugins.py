@@ -1,7 +1,9 @@
 """The plugins and their options. Compiled code is loaded only when an evaluator is built."""
 
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from importlib.metadata import entry_points
+from typing import Any, Literal
 
 from attrs import frozen
 
@@ -13,11 +15,12 @@ from relsim_framework import (
     Graded,
     InputError,
     ModelPlugin,
-    Pooled,
     Process,
     System,
     option,
 )
+
+_OF_FORESIGHT = "lookahead_h", "shortfalls", "extend"
 
 
 @frozen(kw_only=True)
@@ -46,7 +49,7 @@ class Transport(EvaluatorPlugin):
 
 @frozen(kw_only=True)
 class StorageModel(ModelPlugin):
-    """Dispatch stores step by step, by PRAS's rules. Every system with storage has it."""
+    """Dispatch stores by PRAS's rules, or with foresight. Every system with storage has it."""
 
     overlay = True
     needs = (Chronological,)
@@ -70,6 +73,18 @@ class StorageModel(ModelPlugin):
     borrowing: Literal["physical", "pras"] | None = option(
         None, "Whether demand response's efficiencies add to its debt or, as in PRAS, reduce it."
     )
+    dispatch: Literal["greedy", "foresight"] | None = option(
+        None, "Step by step, which is the default, or so as to leave the least energy unserved."
+    )
+    lookahead_h: float | None = option(
+        None, "With foresight: the length of the rolling window; by default the horizon.", gt=0
+    )
+    shortfalls: Literal["short", "shallow"] | None = option(
+        None, "With foresight: lose load for the fewest hours, the default, or the least deeply."
+    )
+    extend: Callable[[Any, System], None] | None = option(
+        None, "With foresight, from Python: adds linear constraints to a period's Pyomo model."
+    )
 
     def build(self, system: System, columns: tuple[int, ...]) -> list[Process]:
         """Check that it names a store. Dispatch has no randomness of its own."""
@@ -91,26 +106,39 @@ class _WithStorage(EvaluatorPlugin):
     tables: tuple[StorageModel, ...]
 
     def build(self, system: System) -> Evaluator:
-        from relsim_areas._chronology.any_network import AnyNetwork
-        from relsim_areas._chronology.sweep import Sweep
-        from relsim_areas._evaluator import StorageEvaluator
-        from relsim_areas._greedy import Greedy
-        from relsim_areas._storage.as_generators import StorageAsGenerators, for_totals
-        from relsim_areas._storage.fleet import fleet_of
+        from relsim_areas._building import storage_evaluator
 
-        inner = self.inner
-        fleet, bare = fleet_of(system, self.tables), inner.build(system)
-        if isinstance(bare, Following) and bare.has_memory:
+        routed = self.inner.sharing if isinstance(self.inner, Transport) else None
+        foresight = _foresight(system, self.tables)
+        return storage_evaluator(system, self.tables, self.inner, routed, foresight)
+
+
+def _foresight(system: System, tables: Sequence[StorageModel]) -> Callable[..., Any] | None:
+    """Return what builds the rule with foresight, or `None` if the tables leave it greedy."""
+    dispatch, options, named = "greedy", dict[str, Any](), set[int]()
+    for table in tables:
+        if table.dispatch == "greedy":
+            options, named = {}, set()
+        elif table.dispatch:
+            named.update(system.select(table.components))
+        dispatch = table.dispatch or dispatch
+        options |= {key: getattr(table, key) for key in _OF_FORESIGHT if getattr(table, key)}
+    if dispatch == "greedy":
+        if options:
             raise InputError(
-                "storage cannot be dispatched under an evaluator that has a memory of its own. "
-                "Choose another, such as dc-opf."
+                f'storage: {next(iter(options))} has no effect without dispatch = "foresight". '
+                "Set that, or remove it."
             )
-        stores = StorageAsGenerators(system, fleet, inner)
-        if isinstance(inner, Transport):
-            by_id = inner.sharing == "nearest"
-            greedy = Greedy(stores, Sweep(system, fleet, pooled=False, by_id=by_id))
-        elif Pooled in inner.provides:
-            greedy = Greedy(stores, Sweep(system, fleet, pooled=True))
-        else:
-            greedy = Greedy(stores, AnyNetwork(for_totals(inner, system, bare), stores))
-        return StorageEvaluator(bare, stores, greedy)
+        return None
+    for column, store in enumerate(system.storages, system.columns.storages.start):
+        if column not in named:
+            raise InputError(
+                f'storage: dispatch = "foresight" plans all the stores together, but its table '
+                f"leaves out {store.id}. Set it in a table that has no `components`."
+            )
+    for entry in entry_points(group="relsim", name="foresight"):
+        return partial(entry.load().foresight, **options)
+    raise InputError(
+        'storage: dispatch = "foresight" needs the package relsim-foresight, which brings the '
+        "solver. Install plugins/foresight from relsim's repository."
+    )

@@ -5,6 +5,7 @@ from attrs import evolve
 
 from relsim_areas._network.network import buses_of
 from relsim_areas._storage.fleet import DISCHARGE, INFLOW, Fleet
+from relsim_areas._storage.rules import OUTPUT, OVERDUE
 from relsim_framework import Evaluator, EvaluatorPlugin, Floats, Generator, Outcome, States, System
 
 _FLAT = "storage: flat load"
@@ -56,6 +57,14 @@ class StorageAsGenerators:
         """Return the curtailment when the stores give the grid `output_mw`, (n, stores)."""
         evaluator = self._for_totals if totals_only else self._evaluator
         return evaluator.evaluate(self.states(states, output_mw))
+
+    def curtailment(self, states: States, storage_states: Floats) -> Outcome:
+        """Return the load shed under a greedy dispatch, with borrowed load that is overdue."""
+        outcome = self.evaluate(states, np.maximum(storage_states[..., OUTPUT], 0))
+        if (overdue_mw := storage_states[..., OVERDUE]).any():
+            outcome = evolve(outcome, shed_mw=outcome.shed_mw.copy())
+            np.add.at(outcome.shed_mw.T, self.bus, overdue_mw.T)
+        return outcome
 
     def states(self, states: States, output_mw: Floats) -> States:
         """Translate `states` for the derived system."""

@@ -52,6 +52,12 @@ class Fleet(NamedTuple):
     step_h: float
     """The time over which each dispatch is planned."""
 
+    def unrounded(self) -> "Fleet":
+        """Return the fleet with no rounding to whole units."""
+        size = self.size.copy()
+        size[:, [UNIT_MW, UNIT_MWH]] = 0
+        return self._replace(size=size)
+
 
 def fleet_of(system: System, tables: Sequence[Settings] | None) -> Fleet:
     """Gather the stores, or none if `tables` is `None`. Of two settings, the later holds."""
