@@ -1,14 +1,17 @@
-"""Storage and the transport model, against assetra and gen-adequacy."""
+"""Storage and the transport model, against assetra and gen-adequacy.
 
-from pathlib import Path
+The row for rts-gmlc, with its two stores, is in `bench_dc_opf`.
+"""
 
 import numpy as np
 
 from relsim_framework import load_study, run
+from tests.benchmarks.bench_dc_opf import years_beside_gen_adequacy
 from tests.benchmarks.harness import Row, rate
+from tests.support import ROOT, SHARED
 
 BATTERY = {"id": "battery", "bus": "13", "charge_mw": 100, "discharge_mw": 100, "energy_mwh": 400}
-PRAS = Path(__file__).parents[3] / "shared/data/pras/rts.pras"
+PRAS = SHARED / "data/pras/rts.pras"
 
 
 def years(source, count, settings, **choices):
@@ -66,9 +69,10 @@ def measure():
     battery = {"system.added_storages": [BATTERY]}
     ours = rate(years("rts79", 30_000, battery, evaluator="capacity"))
     yield Row("RTS-79 years with a battery", ours, "assetra", rate(assetra_years()), 30)
-    for evaluator in "transport", "dc-opf":
-        ours = rate(years("rts79", 500, battery, evaluator=evaluator))
-        yield f"RTS-79 years with a battery, {evaluator}: {ours:,.0f}/s"
+    ours = rate(years("rts79", 500, battery, evaluator="transport"))
+    yield f"RTS-79 years with a battery, transport: {ours:,.0f}/s"
+    study = load_study(ROOT / "docs/examples/battery.toml", evaluator="dc-opf")
+    yield years_beside_gen_adequacy("battery.toml", study, 10_000, 2.5)
     if not PRAS.exists():
         yield "rts.pras: skipped, as ../shared is absent"
         return
