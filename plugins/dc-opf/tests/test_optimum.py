@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from relsim_dc_opf import DcOpf
 
-from relsim_framework import Problem, States, Streams, load_study
+from relsim_framework import Link, Problem, States, Streams, load_study
 from relsim_framework.testing import states, systems
 from tests.small_grids import grids
 
@@ -120,6 +120,19 @@ def test_the_screen_proves_what_the_solver_finds_on_a_larger_grid():
     shed, proved = evaluator.screen.settle(batch)
     assert proved.all()
     assert (shed.sum(axis=1) > 1).mean() > 0.5
+    assert shed == pytest.approx(evaluator.solver.solve(batch).shed_mw, abs=1e-6)
+
+
+def test_a_system_of_links_alone_needs_no_solver():
+    system, batch = congested("rts79", 20)
+    links = [
+        Link(id=b.id, from_bus=b.from_bus, to_bus=b.to_bus, forward_mw=mw, backward_mw=mw)
+        for b in system.branches
+        for mw in [b.rating_cont_mva]
+    ]
+    evaluator = DcOpf().build(evolve(system, branches=(), links=links))
+    shed, proved = evaluator.screen.settle(batch)
+    assert proved.all()
     assert shed == pytest.approx(evaluator.solver.solve(batch).shed_mw, abs=1e-6)
 
 

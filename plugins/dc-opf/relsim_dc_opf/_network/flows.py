@@ -39,7 +39,7 @@ class OperatingState(NamedTuple):
 
 
 def new_state(network: Network, links: int) -> OperatingState:
-    """Return a state that matches no state."""
+    """Return one whose branches match no state's, so that it will be factorised if it has any."""
     buses, branches = len(network.order), len(network.edge)
     by_bus = np.zeros((8, buses))
     return OperatingState(
@@ -56,7 +56,7 @@ def new_state(network: Network, links: int) -> OperatingState:
         by_bus[6],
         by_bus[7],
         np.zeros((links, 2)),
-        np.zeros(1, bool),
+        np.ones(1, bool),
     )
 
 

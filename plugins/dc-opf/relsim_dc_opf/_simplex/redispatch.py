@@ -95,7 +95,8 @@ def _moves(
     for move in range(count):
         free[move], way[move] = move, 1.0
         slope[TOTAL, move] = rank[move] < UNRANKED
-        slope[EFFORT, move] = 1 + (move * 40503 & 65535) / 2**19  # unequal, or it could cycle
+        scatter = (move + 7) ** 2 * 2654435761 & 0xFFFFFF  # with equal efforts it could cycle
+        slope[EFFORT, move] = 1 + scatter / 2**27
     table = Tableau(slope, whole[4], free, way, real[2], span, rank, whole[5])
     return table, moves
 
