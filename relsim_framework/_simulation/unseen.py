@@ -42,7 +42,9 @@ class UnseenLosses:
             stores = problem.system.storages
             self._stored_mw = sum(store.discharge_mw + store.inflow_mw for store in stores)
         self._mildest = mildest_state(problem.system, problem.processes)
-        self._possible = bool(self._stored_mw) or not problem.has_memory
+        evaluator = problem.evaluator
+        carries = hasattr(evaluator, "resume") and not hasattr(evaluator, "follow")
+        self._possible = bool(self._stored_mw) or not (problem.has_memory or carries)
 
     def energy_mwh(self, largest_seen_mw: float) -> float:
         """Return the expected energy of the losses that are larger than any that was seen."""
