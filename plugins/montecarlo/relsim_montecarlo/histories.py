@@ -56,7 +56,7 @@ def merge(parts: Sequence[Events], year: Ints, hours: float) -> Paths:
 
 def interleaved(parts: Sequence[Events], owners: Sequence[Ints], year: Ints, hours: float) -> Paths:
     """Do as `merge`, where `owners` numbers the process behind each event."""
-    from relsim_montecarlo._markov import kernels
+    from relsim_montecarlo._markov import path_kernels
 
     def whole(arrays: Sequence[Ints]) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *arrays], dtype=np.int64)
@@ -67,7 +67,7 @@ def interleaved(parts: Sequence[Events], owners: Sequence[Ints], year: Ints, hou
     slot, slot_column, next_slot = _slots(column, whole(owners))
     bounds = np.append(0, np.cumsum(np.bincount(sample, minlength=len(year))))
     by_sample = np.argsort(sample, kind="stable")
-    found = kernels.interleave(
+    found = path_kernels.interleave(
         by_sample, bounds, time_h, slot, value, slot_column, next_slot, float(hours)
     )
     return Paths(*found, year, hours)

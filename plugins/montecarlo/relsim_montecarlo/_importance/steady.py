@@ -2,6 +2,7 @@
 
 Only the law of the state at each time matters to LOLE, EENS and LOLF. So a path is joined from
 short independent segments, each from one mixture component: one path then visits them all.
+A chain in discrete time begins each segment in a tilted state, and is weighted over the segment.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,6 @@ from attrs import evolve, frozen
 
 from relsim_framework import (
     CELLS,
-    Chain,
     Events,
     Floats,
     Horizon,
@@ -30,10 +30,13 @@ from relsim_framework.tilting import Law
 from relsim_montecarlo._markov.chains import Jumps, Tilt
 from relsim_montecarlo._samplers.sequential import Histories
 from relsim_montecarlo._samplers.snapshot import Snapshots
+from relsim_montecarlo._samplers.step_variables import StepVariables
 from relsim_montecarlo._samplers.variables import Variables
 from relsim_montecarlo.histories import draw_weather_years, held, simulate
 
 _JUMPS_IN_SEGMENT = 24
+_SEGMENTS_IN_REPAIR = 5
+"""In a step chain's typical repair time. Longer segments would have degenerate weights."""
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 12, 100_000
 _OFFSET = (3 - 5**0.5) / 2
 """Irrational, so that no seam falls on a change of load, where a loss may truly begin."""
@@ -55,14 +58,17 @@ class SteadyPaths:
 
     def __init__(self, histories: Histories) -> None:
         self.histories, self.chains = histories, histories.chains
-        self.variables = Variables(histories.system, self.chains, histories.normals, 0.0)
+        self.steps = StepVariables(histories.steps, on_paths=False)
+        self.variables = Variables(
+            histories.system, self.chains, histories.normals, 0.0, self.steps.pairs
+        )
         self.rest = [p for p in histories.others if not isinstance(p, Normal)]
 
     def instants(self) -> Snapshots:
         """Return a sampler of single states of these paths, for a pilot to learn from."""
         histories = self.histories
         seen = [p if isinstance(p, Observable) else _Seen(p, histories.horizon) for p in self.rest]
-        known: list[Chain | Normal] = [*self.chains.chains, *histories.normals]
+        known: list[Process] = [*self.chains.chains, *histories.steps.chains, *histories.normals]
         return Snapshots(histories.system, [*known, *seen], histories.horizon)
 
     def adopt(self, law: Law) -> Law:
@@ -80,7 +86,7 @@ class SteadyPaths:
         self, streams: Streams, count: int, law: Law
     ) -> tuple[Paths, Callable[[Losses], Losses]]:
         """Draw paths from `law`. Return them with the function that weights their losses."""
-        from relsim_montecarlo._markov import kernels
+        from relsim_montecarlo._markov import path_kernels
 
         chains, hours = self.chains, self.histories.horizon.hours
         tilt, speed = self._tilt(law)
@@ -98,18 +104,23 @@ class SteadyPaths:
         # Each mixture component's log share plus its log ratio, with all chains in state 0.
         idle = Jumps(np.zeros(total + 1, np.int64), np.zeros(0), np.zeros(0, np.int64))
         statistics = self.variables.statistics(idle, factors)
-        base = law.log_parts(statistics) - self.variables.law.log_parts(statistics)
+        year, flips = draw_weather_years(streams, self.histories.years, count), None
+        hastening: Floats | float = 0.0
+        if self.histories.steps:
+            flips, hastening = self.steps.segments(
+                streams.rng("step chains"), year, length_h, law, mixture_component, statistics
+            )
+        base = law.log_parts(statistics) - self.variables.law.log_parts(statistics) + hastening
         ratio = np.log(_ratio(tilt.start, chains.start)).T.copy()
         shape = chains.chain, chains.first_state, speed.T.copy()
-        sample, time_h, state, weight, entry = kernels.join_segments(
+        sample, time_h, state, weight, entry = path_kernels.join_segments(
             *jumps, *shape, ratio, base, segments, length_h, float(hours)
         )
         real = state >= 0
         offsets = np.searchsorted(sample[real], np.arange(count + 1))
-        year = draw_weather_years(streams, self.histories.years, count)
         others = self._loads(factors, segments, length_h)
         others += self.histories.simulated(self.rest, streams, year)
-        paths = self.histories.paths(Jumps(offsets, time_h[real], state[real]), others, year)
+        paths = self.histories.paths(Jumps(offsets, time_h[real], state[real]), flips, others, year)
         return paths, partial(_weighted, _Weights(sample + 1j * time_h, weight, entry))
 
     def _tilt(self, law: Law) -> tuple[Tilt, Floats]:
@@ -131,7 +142,11 @@ class SteadyPaths:
         """Return the number of segments in a path, and about how many jumps."""
         hours = self.histories.horizon.hours
         jumps = float(law.shares @ self.chains.expected(hours, tilt.start, tilt.rates))
-        return int(np.clip(jumps / _JUMPS_IN_SEGMENT, _FEWEST_SEGMENTS, _MOST_SEGMENTS)), jumps
+        segments, steps = jumps / _JUMPS_IN_SEGMENT, self.histories.steps
+        if steps:
+            repairs = np.median(np.minimum(steps.rates_per_h[1], 1 / steps.step_h)) * hours
+            segments = max(segments, repairs * _SEGMENTS_IN_REPAIR)
+        return int(np.clip(segments, _FEWEST_SEGMENTS, _MOST_SEGMENTS)), jumps
 
     def _loads(self, factors: Sequence[Floats], segments: int, length_h: float) -> list[Events]:
         loads = []

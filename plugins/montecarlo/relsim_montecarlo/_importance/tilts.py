@@ -31,7 +31,7 @@ def tilted(
     for process, value in matches(problem, failing, factor, "a model whose failures can be tilted"):
         step[kinds.by_id[process.id]] = np.log(value)
     for process, value in matches(problem, failing, unavailability, "a Markov model that fails"):
-        own = _unavailability(process, nominal)
+        own = _unavailability(process, nominal, problem.horizon.hours)
         if 0 < own < 1:
             step[kinds.by_id[process.id]] = np.log(value / (1 - value) * (1 - own) / own)
     values = nominal.moved(step * kinds.outage).values
@@ -72,9 +72,11 @@ def is_named(problem: Problem, process: Process, pattern: str) -> bool:
     return fits(process.id) or all(fits(problem.system.elements[c].id) for c in process.columns)
 
 
-def _unavailability(process: Process, nominal: Law) -> float:
+def _unavailability(process: Process, nominal: Law, hours: float) -> float:
     if isinstance(process, Chain):
         level = process.levels.mean(axis=1)
         return float(process.steady[level < level[0]].sum())
-    places = nominal.parameters.by_id[process.id]
+    kinds, places = nominal.parameters, nominal.parameters.by_id[process.id]
+    if kinds.each[places[0]].kind == "rate":  # a hazard over the horizon
+        return float(-np.expm1(-nominal.values[0, places[0]] * hours))
     return float(nominal.values[0, places] @ nominal.parameters.outage[places])

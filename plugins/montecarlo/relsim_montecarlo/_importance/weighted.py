@@ -37,7 +37,7 @@ def steady_paths(problem: Problem, ratio: Ratio) -> SteadyPaths | None:
         obstacle = "cannot serve an evaluator with memory, such as storage. Remove that"
     elif (index := problem.study.stop.index) in ("PPC", "LOLE_DAYS"):
         obstacle = f"cannot give {index}, which belongs to a whole path. Change stop.index"
-    elif not sampler.chains.chains:
+    elif not (sampler.chains.chains or sampler.steps):
         obstacle = "tilts Markov components, and there are none. Add some"
     else:
         return SteadyPaths(sampler)

@@ -55,6 +55,8 @@ class Chains:
         self.level = _flat(chain.levels.ravel() for chain in chains)
         self._silent = np.zeros(len(self.start), np.int64)
         self._silent[self.first_state[:-1]] = [(c.levels[0] == 1).all() for c in chains]
+        self._nominal = self.start[None], self.rates[None]
+        self._last: tuple[object, object, float, tuple[Floats, ...]] = None, None, 0.0, ()
 
     def leaving(self, rates: Floats) -> Floats:
         """Return the rate of leaving each state, (mixture components, states)."""
@@ -90,13 +92,12 @@ class Chains:
         """Simulate `count` paths, by the chains' own law or by a `tilt`."""
         from relsim_montecarlo._markov import kernels
 
-        tilt = tilt or Tilt(np.zeros(count, np.int64), self.start[None], self.rates[None])
-        rates = np.ascontiguousarray(tilt.rates)
-        law: Any = tilt.mixture_component, tilt.start, rates, self.leaving(rates)
+        tilt = tilt or Tilt(np.zeros(count, np.int64), *self._nominal)
+        *arrays, expected = self._prepared(tilt, hours)
+        law: Any = tilt.mixture_component, *arrays
         keys = rng.integers(0, 1 << 64, count, np.uint64), self.keys
         shape = self.first_state, self.first_edge, self.target, self._silent
-        each = np.bincount(tilt.mixture_component, minlength=len(tilt.start))
-        room = int(each @ (1.1 * self.expected(hours, tilt.start, tilt.rates) + 0.5)) + 256
+        room = int(1.1 * expected[tilt.mixture_component].sum() + count / 2) + 256
         while True:
             offsets, state = np.empty(count + 1, np.int64), np.empty(room, np.int64)
             time_h = np.empty(room)
@@ -104,6 +105,23 @@ class Chains:
             if kernels.jump(*given):
                 return Jumps(offsets, time_h[: offsets[-1]], state[: offsets[-1]])
             room *= 4
+
+    def _prepared(self, tilt: Tilt, hours: float) -> tuple[Floats, ...]:
+        """Return the kernel's arrays, and the expected jumps. Those of the last tilt are kept."""
+        start, rates, last_h, arrays = self._last
+        if start is not tilt.start or rates is not tilt.rates or last_h != hours:
+            first, leaving = self.first_state[:-1], self.leaving(tilt.rates)
+            # Bounds on each chain's chance of starting elsewhere, and of jumping.
+            chances = np.zeros((len(leaving), 2, len(first)))
+            if len(first):
+                elsewhere = tilt.start * (1 + 1e-9)
+                elsewhere[:, first] = 1 - self._silent[first]
+                chances[:, 0] = np.add.reduceat(elsewhere, first, axis=1)
+                chances[:, 1] = leaving[:, first] * hours
+            expected = self.expected(hours, tilt.start, tilt.rates)
+            arrays = tilt.start, np.ascontiguousarray(tilt.rates), leaving, chances, expected
+            self._last = tilt.start, tilt.rates, hours, arrays
+        return arrays
 
     def scatter(self, jumps: Jumps, values: Floats) -> None:
         """Multiply `values`, (n, columns), by the levels of the states in which `jumps` start."""

@@ -1,15 +1,22 @@
-"""Compiled loops: Markov jumps, and events put in order.
+"""Compiled loops: random numbers, Markov jumps, and their statistics.
 
 Random numbers come from SplitMix64, started from a sample's key and a chain's key. So a chain's
 history depends on nothing else: not on the other chains, nor on how samples are grouped.
 """
 
+from typing import Any
+
 import numpy as np
 
 from relsim_framework import Floats, Ints
-from relsim_framework.compiling import kernel
+from relsim_framework.compiling import inner, kernel
 
+BUCKETS = 2
+"""For each event that is sorted."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOG_BITS, _LOG_2 = 8, float(np.log(2))
+_INVERSES = 1 / (1 + (np.arange(1 << _LOG_BITS) + 0.5) / (1 << _LOG_BITS))
+_LOG_INVERSES = np.log(_INVERSES)
 
 
 @kernel(inline="always")
@@ -24,40 +31,54 @@ def _uniform(counter: np.uint64) -> float:
     return float(np.int64(_mix(counter) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
-def _order(time_h: Floats, count: int, hours: float, order: Ints, buckets: Ints) -> None:
-    """Sort the first `count` times stably, in linear time if they are spread over `hours`."""
-    scale = count / hours if hours > 0 else 0.0
-    buckets[: count + 2] = 0
-    for event in range(count):
-        buckets[min(int(time_h[event] * scale), count) + 1] += 1
-    for bucket in range(count):
-        buckets[bucket + 1] += buckets[bucket]
-    for event in range(count):
-        bucket = min(int(time_h[event] * scale), count)
-        order[buckets[bucket]] = event
-        buckets[bucket] += 1
-    for place in range(1, count):
-        event, gap = order[place], place
-        while gap and time_h[order[gap - 1]] > time_h[event]:
-            order[gap] = order[gap - 1]
-            gap -= 1
-        order[gap] = event
+@inner
+def exponential(counter: np.uint64) -> float:
+    """Return a standard exponential variable, by inversion to within 1e-14.
+
+    A table and four terms of a series take a fraction of the time of the library's logarithm.
+    """
+    bits = np.float64(1 - _uniform(counter)).view(np.uint64)
+    row = (bits >> np.uint64(52 - _LOG_BITS)) & np.uint64((1 << _LOG_BITS) - 1)
+    power = 1023 - np.int64(bits >> np.uint64(52))
+    mantissa = np.uint64((bits & np.uint64((1 << 52) - 1)) | np.uint64(1023 << 52))
+    rest = mantissa.view(np.float64) * _INVERSES[row] - 1
+    series = rest * (1 + rest * (-1 / 2 + rest * (1 / 3 - rest / 4)))
+    return float(max(power * _LOG_2 + _LOG_INVERSES[row] - series, 1e-17))
 
 
-@kernel
-def _chances_of_activity(
-    first_state: Ints, silent: Ints, start: Floats, leaving: Floats, hours: float
-) -> Floats:
-    """Bound each chain's chance of starting elsewhere, and of jumping, (laws, 2, chains)."""
-    chances = np.zeros((len(start), 2, len(first_state) - 1))
-    for law in range(len(start)):
-        for chain, first in enumerate(first_state[:-1]):
-            chances[law, 0, chain] = 1 - silent[first]
-            for other in range(first + 1, first_state[chain + 1]):
-                chances[law, 0, chain] += start[law, other] * (1 + 1e-9)
-            chances[law, 1, chain] = leaving[law, first] * hours
-    return chances
+@kernel(error_model="numpy", _nrt=False)
+def sort_events(
+    time_h: Floats, state: Ints, hours: float, buckets: Any, sorted_h: Floats, sorted_state: Ints
+) -> None:
+    """Sort events by time, stably, and in linear time if they are spread over `hours`.
+
+    `buckets` is room for `BUCKETS` integers for each event, and two more. Unsigned indices spare
+    the test for a negative one.
+    """
+    count, one = len(time_h), np.uint64(1)
+    last = BUCKETS * count
+    scale = last / hours if hours > 0 else 0.0
+    for bucket in range(last + 2):
+        buckets[bucket] = 0
+    for event in range(count):
+        buckets[np.uint64(min(int(time_h[event] * scale), last)) + one] += 1
+    before = 0
+    for bucket in range(last + 1):
+        before += buckets[bucket]
+        buckets[bucket] = before
+    for event in range(count):
+        own = np.uint64(min(int(time_h[event] * scale), last))
+        place = np.uint64(buckets[own])
+        sorted_h[place], sorted_state[place] = time_h[event], state[event]
+        buckets[own] = place + one
+    for event in range(1, count):
+        gap, moved_h = np.uint64(event), sorted_h[np.uint64(event)]
+        if sorted_h[gap - one] > moved_h:
+            moved = sorted_state[gap]
+            while gap and sorted_h[gap - one] > moved_h:
+                sorted_h[gap], sorted_state[gap] = sorted_h[gap - one], sorted_state[gap - one]
+                gap -= one
+            sorted_h[gap], sorted_state[gap] = moved_h, moved
 
 
 @kernel
@@ -72,6 +93,46 @@ def _mark_active(
             may[chain] |= _uniform(_mix(key ^ chain_keys[chain]) + _GOLDEN) < chances[1, chain]
 
 
+@inner
+def _follow(
+    counter: np.uint64,
+    now: int,
+    clock: float,
+    hours: float,
+    shape: tuple[Ints, Ints, Floats, Floats],
+    times: Floats,
+    states: Ints,
+    count: int,
+    room: int,
+) -> int:
+    """Append the jumps of a chain that leaves `now` at `clock`. Return the new count, or -1."""
+    first_edge, target, rates, leaving = shape
+    other = target[first_edge[now]]
+    one_way = (
+        first_edge[now + 1] - first_edge[now] == first_edge[other + 1] - first_edge[other] == 1
+    )
+    if one_way and target[first_edge[other]] == now:  # two states in turn: all stays in registers
+        mean_h, other_h = 1 / leaving[now], 1 / leaving[other]
+        while clock < hours and count < room:
+            now, other, mean_h, other_h = other, now, other_h, mean_h
+            times[np.uint64(count)], states[np.uint64(count)] = clock, now
+            counter += _GOLDEN
+            clock, count = clock + exponential(counter) * mean_h, count + 1
+    while clock < hours and count < room:
+        edge, last = first_edge[now], first_edge[now + 1] - 1
+        if edge < last:
+            counter += _GOLDEN
+            left = _uniform(counter) * leaving[now] - rates[edge]
+            while left >= 0 and edge < last:
+                edge += 1
+                left -= rates[edge]
+        now = target[edge]
+        times[count], states[count] = clock, now
+        counter += _GOLDEN
+        clock, count = clock + exponential(counter) / leaving[now], count + 1
+    return -1 if clock < hours else count
+
+
 @kernel(error_model="numpy")
 def jump(
     sample_keys: Ints,
@@ -84,6 +145,7 @@ def jump(
     start: Floats,
     rates: Floats,
     leaving: Floats,
+    chances: Floats,
     hours: float,
     offsets: Ints,
     time_h: Floats,
@@ -91,53 +153,45 @@ def jump(
 ) -> bool:
     """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted.
 
-    Each sample follows the row of `start`, `rates` and `leaving` of its `mixture_component`.
+    A sample's `mixture_component` is its row of `start`, `rates`, `leaving` and `chances`.
     """
     room = len(time_h)
     times, states = np.empty(room), np.empty(room, np.int64)
-    order, buckets = np.empty(room, np.int64), np.empty(room + 2, np.int64)
-    chances = _chances_of_activity(first_state, silent, start, leaving, hours)
+    buckets = np.empty(BUCKETS * room + 2, np.int32)
     offsets[0], may = 0, np.empty(len(chain_keys), np.int64)
     for sample in range(len(sample_keys)):
         count, done, law = 0, offsets[sample], mixture_component[sample]
+        own_start, own_rates, own_leaving = start[law], rates[law], leaving[law]
         _mark_active(sample_keys[sample], chain_keys, chances[law], hours, may)
         for chain in range(len(chain_keys)):
             if not may[chain]:
                 continue
             counter = _mix(sample_keys[sample] ^ chain_keys[chain])
-            now, left, clock = first_state[chain], _uniform(counter), 0.0
+            now, left = first_state[chain], _uniform(counter)
             for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness
-                left -= start[law, other]
+                left -= own_start[other]
                 if left < 0:
                     now = other
                     break
-            while True:
-                if clock > 0 or not silent[now]:
-                    if done + count == room:
-                        return False
-                    times[count], states[count] = clock, now
-                    count += 1
-                if hours == 0:
-                    break
-                counter += _GOLDEN
-                drawn = _uniform(counter) + 2.0**-54
-                if drawn >= leaving[law, now] * (hours - clock):  # as -log(1 - u) > u, it stays put
-                    break
-                survival = np.log(1 - drawn) if drawn > 1e-4 else np.log1p(-drawn)
-                clock -= survival / leaving[law, now]
-                if clock >= hours:
-                    break
-                edge, last = first_edge[now], first_edge[now + 1] - 1
-                if edge < last:
-                    counter += _GOLDEN
-                    left = _uniform(counter) * leaving[law, now] - rates[law, edge]
-                    while left >= 0 and edge < last:
-                        edge += 1
-                        left -= rates[law, edge]
-                now = target[edge]
-        _order(times, count, hours, order, buckets)
-        for place in range(count):
-            time_h[done + place], state[done + place] = times[order[place]], states[order[place]]
+            if not silent[now]:
+                if done + count == room:
+                    return False
+                times[count], states[count] = 0.0, now
+                count += 1
+            counter += _GOLDEN
+            drawn = _uniform(counter) + 2.0**-54
+            if drawn < own_leaving[now] * hours:  # or else, as -log(1 - u) > u, it stays put
+                first = exponential(counter) if drawn > 1e-4 else -np.log1p(-drawn)
+                shape, clock = (
+                    (first_edge, target, own_rates, own_leaving),
+                    first / own_leaving[now],
+                )
+                count = _follow(
+                    counter, now, clock, hours, shape, times, states, count, room - done
+                )
+                if count < 0:
+                    return False
+        sort_events(times[:count], states, hours, buckets, time_h[done:], state[done:])
         offsets[sample + 1] = done + count
     return True
 
@@ -189,102 +243,3 @@ def count_jumps(
                 statistics[sample, first_sojourn + edge] += left
         for event in range(offsets[sample], offsets[sample + 1]):
             now[chain[state[event]]] = first_state[chain[state[event]]]
-
-
-@kernel(error_model="numpy")
-def join_segments(
-    offsets: Ints,
-    time_h: Floats,
-    state: Ints,
-    chain: Ints,
-    first_state: Ints,
-    speed: Floats,
-    ratio: Floats,
-    base: Floats,
-    segments: int,
-    length_h: float,
-    hours: float,
-) -> tuple[Ints, Floats, Ints, Floats, Floats]:
-    """Lay every `segments` short paths end to end, and weight them by the steady-state ratio.
-
-    Return rows of path, time, state entered (-1 marks a seam), the weight from then on, and the
-    weight of the jump itself: its nominal frequency over its tilted one.
-    """
-    room, parts, row = 2 * len(state) + len(base), base.shape[1], 0
-    paths, states = np.empty(room, np.int64), np.empty(room, np.int64)
-    times, weights, entries = np.empty(room), np.ones(room), np.zeros(room)
-    now, logs, density = first_state[:-1].copy(), np.empty(parts), np.empty(parts)
-    for segment in range(len(base)):
-        path, begin = segment // segments, segment % segments * length_h
-        for event in range(offsets[max(segment - 1, 0)], offsets[segment]):
-            each = chain[state[event]]
-            if now[each] != first_state[each] and begin > 0:
-                paths[row], times[row], states[row] = path, begin, first_state[each]
-                row += 1
-            now[each] = first_state[each]
-        for event in range(offsets[segment] - 1, offsets[segment + 1]):
-            new, old, after = -1, -1, 0.0
-            if event >= offsets[segment]:
-                new, after = state[event], time_h[event]
-                if begin + after >= hours:
-                    break
-                old, now[chain[new]] = now[chain[new]], new
-            flux, total = 0.0, 0.0
-            for mixture_component in range(parts):
-                if new < 0:
-                    logs[mixture_component] = base[segment, mixture_component]
-                else:
-                    flux += density[mixture_component] * speed[old, mixture_component]
-                    logs[mixture_component] += (
-                        ratio[new, mixture_component] - ratio[old, mixture_component]
-                    )
-                density[mixture_component] = np.exp(logs[mixture_component])
-                total += density[mixture_component]
-            paths[row], times[row], states[row], weights[row] = path, begin + after, new, 1 / total
-            entries[row] = 1 / flux if after > 0 else 0.0
-            row += 1
-    return paths[:row], times[:row], states[:row], weights[:row], entries[:row]
-
-
-@kernel
-def interleave(
-    by_sample: Ints,
-    bounds: Ints,
-    time_h: Floats,
-    slot: Ints,
-    value: Floats,
-    slot_column: Ints,
-    next_slot: Ints,
-    hours: float,
-) -> tuple[Ints, Floats, Ints, Floats]:
-    """Sort each path's events by time, and give a column the product of its slots' values.
-
-    A slot is one process's say in one column; `next_slot` links those of a column in a ring.
-    """
-    total = len(by_sample)
-    offsets = np.zeros(len(bounds), np.int64)
-    times, columns, values = np.empty(total), np.empty(total, np.int64), np.empty(total)
-    own, order, buckets = np.empty(total), np.empty(total, np.int64), np.empty(total + 2, np.int64)
-    current, done = np.ones(len(slot_column)), 0
-    for sample in range(len(bounds) - 1):
-        first, count = bounds[sample], bounds[sample + 1] - bounds[sample]
-        for place in range(count):
-            own[place] = time_h[by_sample[first + place]]
-        _order(own, count, hours, order, buckets)
-        for place in range(count):
-            event = by_sample[first + order[place]]
-            mine = slot[event]
-            if value[event] == current[mine] or time_h[event] >= hours:
-                continue
-            current[mine], others, other = value[event], 1.0, next_slot[mine]
-            while other != mine:
-                others *= current[other]
-                other = next_slot[other]
-            if others != 0:
-                times[done], columns[done] = time_h[event], slot_column[mine]
-                values[done] = others * value[event]
-                done += 1
-        for place in range(count):
-            current[slot[by_sample[first + place]]] = 1.0
-        offsets[sample + 1] = done
-    return offsets, times[:done], columns[:done], values[:done]

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from relsim_framework import (
     CELLS,
+    Bools,
     Chain,
     Floats,
     Horizon,
@@ -22,9 +23,11 @@ from relsim_framework import (
     Streams,
     System,
 )
-from relsim_framework.tilting import Law, Tiltable
+from relsim_framework.tilting import Law, StepChain, Tiltable
 from relsim_montecarlo._markov.chains import Chains, Jumps
+from relsim_montecarlo._markov.step_chains import StepChains
 from relsim_montecarlo._samplers.likelihood import log_ratio
+from relsim_montecarlo._samplers.step_variables import StepVariables
 from relsim_montecarlo._samplers.times import LoadClasses
 from relsim_montecarlo._samplers.variables import Variables
 from relsim_montecarlo.histories import draw_weather_years, gaussian
@@ -46,7 +49,7 @@ class Snapshot(SamplerPlugin):
     def build(self, system: System, processes: Sequence[Process], horizon: Horizon) -> "Snapshots":
         """Return the sampler."""
         for process in processes:
-            if not isinstance(process, Chain | Normal | Observable):
+            if not isinstance(process, Chain | Normal | Observable | StepChain):
                 raise InputError(
                     f"the model of {process.id} has no steady state that a snapshot can be drawn "
                     "from. Use --sampler sequential."
@@ -61,18 +64,28 @@ class Snapshots:
         self.system, self.hours, self.width = system, horizon.hours, system.columns.width
         self.chains = Chains([p for p in processes if isinstance(p, Chain)], horizon)
         self.normals = [p for p in processes if isinstance(p, Normal)]
-        self.others = [p for p in processes if isinstance(p, Observable)]
+        rest = [p for p in processes if not isinstance(p, Chain)]
+        self.steps = StepChains([p for p in rest if isinstance(p, StepChain)], horizon)
+        self.others = [
+            p for p in rest if isinstance(p, Observable) and not isinstance(p, StepChain)
+        ]
         self.chunk = int(np.clip(CELLS // self.width, 1, 1 << 16))
 
     @cached_property
     def classes(self) -> LoadClasses:
         """The times of the horizon, by load."""
-        return LoadClasses(self.system, self.hours)
+        return LoadClasses(self.system, self.hours, self.steps)
+
+    @cached_property
+    def step_variables(self) -> StepVariables:
+        """The chains in discrete time, as parameters of the law."""
+        return StepVariables(self.steps, on_paths=False)
 
     @cached_property
     def variables(self) -> Variables:
         """The chains and Gaussians as a law, with the class of the time first."""
-        return Variables(self.system, self.chains, self.normals, 0.0, self.classes.parameters)
+        leading = [*self.classes.parameters, *self.step_variables.pairs]
+        return Variables(self.system, self.chains, self.normals, 0.0, leading)
 
     @property
     def law(self) -> Law:
@@ -85,21 +98,41 @@ class Snapshots:
         time_h = streams.rng("time").uniform(0, self.hours, count)
         jumps = self.chains.jump(streams.rng("chains"), count, 0.0)
         factors = [gaussian(n, streams.rng(f"process {n.id}"), count) for n in self.normals]
-        return self._states(streams, year, time_h, jumps, factors)
+        down = None
+        if self.steps:
+            uniform = self.steps.uniforms(streams.rng("step chains"), count)
+            down = uniform < self.steps.at(year, time_h)
+        return self._states(streams, year, time_h, jumps, down, factors)
 
     def draw_tilted(self, streams: Streams, count: int, law: Law) -> tuple[States, Floats, Floats]:
         """Draw states from `law`, with their statistics and log weights."""
         mixture_component = law.pick(streams.rng("part"), count)
         jumps, factors, statistics = self.variables.draw(streams, law, mixture_component)
         year, time_h = self.classes.draw(streams.rng("time"), law, mixture_component, statistics)
-        states = self._states(streams, year, time_h, jumps, factors)
+        down = None
+        if self.steps:
+            rng, chance = streams.rng("step chains"), self.steps.at(year, time_h)
+            first = len(self.classes.parameters)
+            down = self.step_variables.states(
+                rng, chance, law, mixture_component, first, statistics
+            )
+        states = self._states(streams, year, time_h, jumps, down, factors)
         return states, statistics, log_ratio(self.law, law, statistics, self.variables.idle)
 
     def _states(
-        self, streams: Streams, year: Ints, time_h: Floats, jumps: Jumps, factors: Sequence[Floats]
+        self,
+        streams: Streams,
+        year: Ints,
+        time_h: Floats,
+        jumps: Jumps,
+        down: Bools | None,
+        factors: Sequence[Floats],
     ) -> States:
         values = np.ones((len(year), self.width))
         self.chains.scatter(jumps, values)
+        if down is not None:
+            sample, chain = np.nonzero(down)
+            values[sample, self.steps.columns[chain]] = 0
         for normal, factor in zip(self.normals, factors, strict=True):
             values[:, normal.columns] *= factor[:, None]
         for process in self.others:

@@ -50,16 +50,21 @@ class Variables:
         first = np.isin(np.arange(len(states)), chains.first_state)
         self.idle[self.start_place[self.drawn]] = first[self.drawn]
         if hours:
-            self.idle[len(pairs) :] = hours * first[chains.source]
+            self.idle[len(self.idle) - len(chains.rates) :] = hours * first[chains.source]
+        names = [each.name for each, _ in leading]
+        self.idle[: len(leading)] = np.equal(names, "in service") if names else 0
+        self._last: tuple[Law, Floats, Floats] | None = None
 
     def tilt(self, law: Law, mixture_component: Ints) -> Tilt:
         """Return `law` as the chains' own arrays."""
-        start = np.tile(self.chains.start, (len(law.shares), 1))
-        start[:, self.drawn] = law.values[:, self.start_place[self.drawn]]
-        own = np.tile(self.chains.rates, (len(law.shares), 1))
-        return Tilt(
-            mixture_component, start, law.values[:, law.parameters.rates] if self.hours else own
-        )
+        if not self._last or self._last[0] is not law:
+            start = np.tile(self.chains.start, (len(law.shares), 1))
+            start[:, self.drawn] = law.values[:, self.start_place[self.drawn]]
+            rates = np.tile(self.chains.rates, (len(law.shares), 1))
+            if self.hours:
+                rates[:] = law.values[:, self.first_rate : self.first_rate + rates.shape[1]]
+            self._last = law, start, rates
+        return Tilt(mixture_component, *self._last[1:])
 
     def factors(self, streams: Streams, law: Law, mixture_component: Ints) -> list[Floats]:
         """Draw the value of each Gaussian in each sample."""
@@ -88,7 +93,7 @@ class Variables:
         return jumps, factors, self.statistics(jumps, factors)
 
     def statistics(self, jumps: Jumps, factors: Sequence[Floats]) -> Floats:
-        """Return each sample's statistics. Those of the leading parameters are left at 0."""
+        """Return each sample's statistics. Those of the leading parameters are left as `idle`."""
         from relsim_montecarlo._markov import kernels
 
         chains, statistics = self.chains, np.tile(self.idle, (len(jumps.offsets) - 1, 1))
