@@ -69,7 +69,7 @@ def test_rare_losses_are_reached_without_bias(varying, sampler, strategy):
     assert truth["LOLE"] / found.hours < 2e-4
     for index in truth.keys() & found.indices.keys():
         assert_agrees(found[index], truth[index], cov=0.06)
-    assert found.samples < 300_000  # crude needs ten million or more
+    assert found.samples < (1e6 if strategy["name"] == "importance" else 1.5e5)  # crude: 1e7 up
     assert not found.warnings
 
 

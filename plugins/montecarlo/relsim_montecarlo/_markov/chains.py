@@ -51,7 +51,7 @@ class Chains:
         self.first_edge = np.searchsorted(self.source, np.arange(len(self.start) + 1))
 
         self.first_level = _bounds(len(chain.columns) for chain in chains for _ in chain.levels)
-        self.column = _flat((np.tile(c.columns, len(c.levels)) for c in chains), int)
+        self.column = _flat((tuple(c.columns) * len(c.levels) for c in chains), int)
         self.level = _flat(chain.levels.ravel() for chain in chains)
         self._silent = np.zeros(len(self.start), np.int64)
         self._silent[self.first_state[:-1]] = [(c.levels[0] == 1).all() for c in chains]

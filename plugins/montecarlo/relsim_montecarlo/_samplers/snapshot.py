@@ -69,7 +69,8 @@ class Snapshots:
         self.others = [
             p for p in rest if isinstance(p, Observable) and not isinstance(p, StepChain)
         ]
-        self.chunk = int(np.clip(CELLS // self.width, 1, 1 << 16))
+        # Evaluators work on blocks of states, so a wide system's chunk stays a few whole blocks.
+        self.chunk = int(np.clip(CELLS // self.width // 32 * 32, 128, 1 << 16))
 
     @cached_property
     def classes(self) -> LoadClasses:

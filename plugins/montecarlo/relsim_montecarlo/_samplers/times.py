@@ -83,4 +83,5 @@ def _outage_risk_mw(
     batches = np.array_split(np.arange(len(year)), 1 + len(year) * len(chains) // CELLS)
     each = (chains.at(year[rows], time_h[rows]) * np.expm1(theta * size_mw) for rows in batches)
     risk_mw: Floats = np.concatenate([np.log1p(terms).sum(axis=1) for terms in each]) / theta
-    return risk_mw - risk_mw.min()
+    risk_mw -= risk_mw.min()
+    return risk_mw
