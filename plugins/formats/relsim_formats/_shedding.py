@@ -12,7 +12,7 @@ _LEAST_COST = 1000.0
 _LEAST_RATIO = 3.0
 """Of that cost to the next lower, since in some currencies every unit costs more."""
 _SURELY = re.compile(r"load ?shed|lost ?load|\bvoll\b|unserved|not ?(served|supplied)")
-_LIKELY = re.compile(r"\b(shed\w*|curtail\w*|ens|use|slack|deficit|short\w+|load|dummy|unmet)\b")
+_LIKELY = re.compile(r"\b(shed\w*|curtail\w*|ens|slack|deficit|short\w+|dummy|unmet)\b")
 _PLANT = re.compile(r"gas|[oc]cgt|coal|lignite|\boil|diesel|nuclear|bio|hydro|peak|lng|\bng\b|chp")
 
 
@@ -33,14 +33,16 @@ def leave_out_stand_ins(draft: Draft, offers: Sequence[Offer], peak_mw: float) -
     costs = sorted({each.cost_per_mwh for each in offers})
     steps = (high for low, high in pairwise(costs) if high >= max(_LEAST_COST, _LEAST_RATIO * low))
     dear_from, found = min(steps, default=float("inf")), set()
+    # If the cheaper units fall far short, the dear ones may be the thermal fleet.
+    are_spare = sum(each.mw for each in offers if each.cost_per_mwh < dear_from) >= peak_mw / 2
     for each in offers:
         words = " ".join(re.findall("[a-z]+", each.label.lower()))
-        is_dear = each.cost_per_mwh >= dear_from
-        if _SURELY.search(words) or (each.cost_per_mwh >= _LEAST_COST and _LIKELY.search(words)):
+        is_dear = each.cost_per_mwh >= dear_from and not _PLANT.search(words)
+        if _SURELY.search(words) or (is_dear and _LIKELY.search(words)):
             draft.leave_out(each.id, why="Stand-ins for load shedding, and left out")
-        elif not is_dear or _PLANT.search(words):
+        elif not is_dear:
             continue
-        elif each.mw >= 0.999 * (each.load_mw if each.load_mw > 0 else peak_mw):
+        elif are_spare and each.mw >= 0.999 * (each.load_mw if each.load_mw > 0 else peak_mw):
             draft.left_out[each.id] = frozenset()
             draft.warn(
                 "From their cost and size, these stand for load shedding, and are left out. If one "

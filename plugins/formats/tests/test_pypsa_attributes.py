@@ -101,6 +101,10 @@ CASES = {
         50,
         {"generators": units("marginal_cost,sign", "x,A,1e9,8,1e-3", "y,A,0,70,1")},
     ),
+    "a fleet whose costs are in a small currency": (
+        0,
+        {"generators": "name,bus,p_nom,marginal_cost\nwind,A,10,0\nbase load,A,90,4000"},
+    ),
     "a dear peaker": (0, {"generators": units("marginal_cost", "y,A,0,70", "OCGT 1,A,90,1500")}),
     "an initial charge": (50 - 20 - 12, {"storage_units": BATTERY("state_of_charge_initial", 12)}),
     "a cyclic charge": (

@@ -31,10 +31,9 @@ def add_generators(net: Net) -> None:
         for row, name, (bus,) in net.in_service(kind, "bus"):
             with row:
                 found.append((row, kind, name, bus))
-                if name in costs:
-                    label = f"{row.text('name', '')} {row.text('type', '')}"
-                    mw = row.number("max_p_mw", math.inf)
-                    offers.append(Offer(name, label, costs[name], mw, net.load_mw(bus)))
+                label = f"{row.text('name', '')} {row.text('type', '')}"
+                mw = row.number("max_p_mw", row.number("p_mw", math.inf))
+                offers.append(Offer(name, label, costs.get(name, 0.0), mw, net.load_mw(bus)))
     stand_ins = leave_out_stand_ins(net.draft, offers, sum(map(net.load_mw, net.draft.buses)))
     for row, kind, name, bus in found:
         if name not in stand_ins:

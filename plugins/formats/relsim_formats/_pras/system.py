@@ -75,7 +75,7 @@ class SystemBuilder:
             start=self._start(),
             models=tuple(self._models),
             defaults=defaults,
-            notes=self._notes.sentences(),
+            notes=(*self._notes.sentences(), *self._notes.warnings()),
             warnings=self._notes.warnings(),
         )
 

@@ -10,9 +10,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from relsim_formats._cells.grid import Cells, Grid
 from relsim_formats._cells.limits import MAX_BYTES, MAX_CELLS, at_most, check_bytes
 from relsim_formats._cells.table import Table, table_of
 from relsim_formats._hdf5 import Hdf5File, extracted, is_plain
+from relsim_formats._pypsa.schema import COMPONENTS, attributes_of
 from relsim_framework import InputError
 
 _MAX_VARIABLES = 5_000
@@ -33,12 +35,19 @@ def tables_in(path: Path) -> dict[str, Callable[[], Table]]:
 
 def _variables(file: Hdf5File) -> dict[str, Any]:
     at_most(_MAX_VARIABLES, len(names := file.names()), "variables")
+    names = [name for name in names if not _has_no_effect(name)]
     found = {n: file.dataset(n) for n in names if isinstance(file.find(n), h5py.Dataset)}
     at_most(MAX_CELLS, sum(item.size for item in found.values()), "values")
     check_bytes(sum(item.nbytes for item in found.values() if item.dtype.kind not in "fiu"))
     for name in (name for name, item in found.items() if not is_plain(item.dtype)):
         raise InputError(f"'{name}' must hold numbers or text.")
     return {name: np.asarray(_values(file, item)) for name, item in found.items()}
+
+
+def _has_no_effect(name: str) -> bool:
+    """Say whether it is a series of results or costs, which are most of a solved network."""
+    kind, _, attribute = name.removesuffix("_i").partition("_t_")
+    return kind in COMPONENTS and attribute in attributes_of(kind, [attribute]).no_effect.split()
 
 
 def _values(file: Hdf5File, item: Any) -> Any:
@@ -80,4 +89,7 @@ def _columns(variables: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def _table(name: str, columns: dict[str, Any]) -> Table:
     rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+    if all(each.dtype.kind in "fi" and np.isfinite(each).all() for each in columns.values()):
+        labels = ["of names", *range(1, len(rows) + 1)]  # with no gaps, it needs no search for them
+        return Table(Grid(name, Cells([list(columns), *rows]), labels))
     return table_of(name, list(columns), rows, range(1, len(rows) + 1))

@@ -42,6 +42,7 @@ def snapshots_of(draft: Draft, table: Table | None) -> Snapshots:
         if name in table
     }
     hours = weights.get("generators", np.ones(len(table)))
+    hours = np.where(np.abs(hours) < 1e-9, 0, hours)
     if len(table) == 1 and hours[0] == 1:
         return Snapshots(np.ones(1), np.ones(1))
     named = table.find("snapshot") or 0
