@@ -1,27 +1,44 @@
 """Effective load carrying capability and equivalent firm capacity."""
 
-import time
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, Literal
+from fnmatch import fnmatchcase
+from typing import Any, Literal, NamedTuple
 
-from attrs import asdict, evolve, frozen
+import numpy as np
+from attrs import evolve, frozen
 
-from relsim_framework import Component, Estimate, Generator, InputError, Link, Problem, Study, run
+from relsim_framework import (
+    Component,
+    Estimate,
+    Generator,
+    InputError,
+    Link,
+    OutOfTime,
+    Study,
+    System,
+    Tally,
+    suggest,
+    time_limit,
+)
 from relsim_planning import _variants
-from relsim_planning._risk import Gap, PairedEstimator, Risk, gap
-from relsim_planning._search import Search
+from relsim_planning._findings import Finding, shared_fields
+from relsim_planning._pairing.comparing import comparison_of, precise, trusted
+from relsim_planning._pairing.indices import UNITS, Cell
+from relsim_planning._pairing.runs import Learned, Runs, Watcher, bare
+from relsim_planning._search.exact import ExactSearch, index_of
+from relsim_planning._search.goal import Goal, Root
+from relsim_planning._search.sampled import NEAR, SampledSearch
+from relsim_planning._target import checked_index, load_root
 
-_MOST_GROWTH = 16
-"""How many times the samples may grow, over those that the index itself needs."""
+_WITHOUT, _WITH = "Without the resource", "With the resource"
 
 
 @frozen(kw_only=True)
-class Credit:
+class Credit(Finding):
     """What a resource is worth."""
 
-    format: int = 1
     metric: Literal["ELCC", "EFC"]
     credit: Estimate
     """In MW."""
@@ -34,156 +51,219 @@ class Credit:
     """The index that is held equal."""
     risk_without: Estimate
     risk_with: Estimate
-    study: Mapping[str, Any]
-    seed: int
-    samples: int
-    """Behind each of the risks that were compared."""
-    seconds: float
-    converged: bool
-    warnings: tuple[str, ...]
+    nameplate_mw: float | None = None
+    share: Estimate | None = None
+    """The credit over the nameplate."""
+    target: Mapping[str, Any] | None = None
+    """The `index` and `value` that the system was first brought to, and the `load_scale` there."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return asdict(self)
+
+class _Question(NamedTuple):
+    metric: Literal["ELCC", "EFC"]
+    resource: Sequence[Component]
+    shares: Mapping[str, float]
+    add: Callable[[Study, Mapping[str, float], float], Study]
 
 
 def elcc(
     study: Study,
-    of: str | Sequence[str],
+    of: str | Sequence[str] = (),
     *,
     at: str | Sequence[str] = (),
     growth: Literal["flat", "scaled"] = "flat",
+    unit_type: str | Sequence[str] = (),
+    target: float | None = None,
+    workers: int | None = None,
+    progress: Watcher | None = None,
 ) -> Credit:
-    """Return the load that the components `of` let the system carry, at the risk without them.
+    """Return the load that a resource lets the system carry, at the risk without it.
 
-    The load is shared by peak among the buses `at`, by default all. It is either the same at all
-    times, or a rise in the peak to which the whole profile is scaled.
+    The resource is the components `of`, and all of a `unit_type`. The load is shared by peak among
+    the buses `at`, by default all. It is either the same at all times, or a rise in the peak to
+    which the whole profile is scaled. With a `target` for `stop.index`, the load is first scaled
+    until the system without the resource meets it.
     """
     if growth not in ("flat", "scaled"):
         raise InputError(f"growth must be 'flat' or 'scaled', not {growth!r}.")
-    resource, shares = _resource(study, of), _variants.load_shares(study.system, _many(at) or ["*"])
+    resource = _resource(study.system, of, unit_type)
+    shares = _variants.load_shares(study.system, _variants.many(at) or ["*"])
     grow = _variants.with_flat_load if growth == "flat" else _variants.with_scaled_load
-    return _Comparison("ELCC", study, resource, shares, grow).credit()
+    return _credit(study, _Question("ELCC", resource, shares, grow), target, workers, progress)
 
 
-def efc(study: Study, of: str | Sequence[str], *, at: str | Sequence[str] = ()) -> Credit:
-    """Return the capacity that never fails and gives the same risk as the components `of`.
+def efc(
+    study: Study,
+    of: str | Sequence[str] = (),
+    *,
+    at: str | Sequence[str] = (),
+    unit_type: str | Sequence[str] = (),
+    target: float | None = None,
+    workers: int | None = None,
+    progress: Watcher | None = None,
+) -> Credit:
+    """Return the capacity that never fails and gives the same risk as a resource.
 
-    It stands where they do, or is shared by peak load among the buses `at`.
+    It stands where the resource does, or is shared by peak load among the buses `at`. With a
+    `target`, the load is first scaled until the system with the resource meets it.
     """
-    resource = _resource(study, of)
+    resource = _resource(study.system, of, unit_type)
     if at:
-        shares = _variants.load_shares(study.system, _many(at))
+        shares = _variants.load_shares(study.system, _variants.many(at))
     else:
         sizes: Counter[str] = Counter()
         for each in resource:
             bus = each.to_bus if isinstance(each, Link) else getattr(each, "bus", "")
             sizes.update({bus: _variants.size_mw(study.system, each)})
         shares = {bus: size / sizes.total() for bus, size in sizes.items()}
-    return _Comparison("EFC", study, resource, shares, _variants.with_firm_capacity).credit()
+    question = _Question("EFC", resource, shares, _variants.with_firm_capacity)
+    return _credit(study, question, target, workers, progress)
 
 
-def _many(names: str | Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names
-
-
-def _resource(study: Study, of: str | Sequence[str]) -> list[Component]:
-    resource = [study.system.components[column] for column in study.system.select(_many(of))]
-    if not sum(_variants.size_mw(study.system, each) for each in resource):
+def _resource(
+    system: System, of: str | Sequence[str], kinds: str | Sequence[str]
+) -> list[Component]:
+    columns = set(system.select(_variants.many(of)))
+    types = {c: getattr(each, "unit_type", "") for c, each in enumerate(system.components)}
+    for kind in _variants.many(kinds):
+        same = {c for c, own in types.items() if own and own.lower() == kind.lower()}
+        if not (found := same or {c for c, own in types.items() if own and fnmatchcase(own, kind)}):
+            known = sorted(set(filter(None, types.values())))
+            remedy = suggest(kind, known) if known else "None has one; use --of."
+            raise InputError(f"no generator or store has the unit_type '{kind}'. {remedy}")
+        columns |= found
+    resource = [system.components[column] for column in sorted(columns)]
+    if not sum(_variants.size_mw(system, each) for each in resource):
         raise InputError("name a resource that has some capacity.")
     return resource
 
 
-class _Comparison:
-    def __init__(
-        self,
-        metric: Literal["ELCC", "EFC"],
-        study: Study,
-        resource: Sequence[Component],
-        shares: Mapping[str, float],
-        add: Callable[[Study, Mapping[str, float], float], Study],
-    ) -> None:
-        self.metric, self.study, self.resource, self.shares = metric, study, resource, shares
-        self.index = study.stop.basis
-        if self.index == "LOLF":
-            raise InputError(
-                f"{study.stop.index} need not rise with load. Use EENS, LOLE or LOLE_DAYS."
-            )
-        self.size_mw = sum(_variants.size_mw(study.system, each) for each in resource)
-        self.with_it = evolve(study, output=evolve(study.output, by=()))
-        self.without = _variants.without(self.with_it, resource)
-        self.moved = partial(add, self.with_it if metric == "ELCC" else self.without, shares)
+def _credit(
+    study: Study,
+    question: _Question,
+    target: float | None,
+    workers: int | None,
+    progress: Watcher | None,
+) -> Credit:
+    metric, resource, system = question.metric, question.resource, study.system
+    index = checked_index(study, study.stop.index, 0.5 if target is None else target)
+    with Runs.of(bare(study), workers, progress) as runs:
+        with_it, brought = runs.problem.study, None
+        if target is not None:
+            start = _variants.without(with_it, resource) if metric == "ELCC" else with_it
+            factor = _load_factor(runs, start, target)
+            with_it = _variants.with_load_scale(with_it, factor.value)
+            scale = factor.scaled(study.source["system"]["load_scale"])
+            brought = {"index": index, "value": target, "load_scale": scale}
+        root, risk_without, risk_with = _solve(runs, bare(with_it, study.stop.basis), question)
+    credit = root.estimate("MW", 1 if metric == "ELCC" else -1)
+    nameplate_mw = sum(_variants.nameplate_mw(system, each) for each in resource)
+    return Credit(
+        command=metric.lower(),
+        metric=metric,
+        credit=credit,
+        resource=tuple(each.id for each in resource),
+        size_mw=sum(_variants.size_mw(system, each) for each in resource),
+        nameplate_mw=nameplate_mw,
+        share=evolve(credit.scaled(1 / nameplate_mw), unit=""),
+        at=question.shares,
+        index=study.stop.basis,
+        risk_without=risk_without,
+        risk_with=risk_with,
+        target=brought,
+        samples=root.samples,
+        **shared_fields(study, runs),
+    )
 
-    def credit(self) -> Credit:
-        began, stop = time.perf_counter(), self.study.stop
-        pilot = run(self.without)
-        if self.index not in pilot.indices:
-            raise InputError(f"this method cannot give {self.index}. Use EENS or LOLE.")
-        if not pilot[self.index].value:
-            raise InputError(
-                "no loss of load was found without the resource, so it has no risk to lower. "
-                "Raise the load (system.load_scale, system.added_load_mw), or sample more."
-            )
-        samples, most = pilot.samples, stop.max_samples or _MOST_GROWTH * pilot.samples
-        while True:
-            estimator = PairedEstimator(self.index, samples)
-            without, with_it = estimator(self.without), estimator(self.with_it)
-            search = Search(
-                partial(self._gap, estimator, without, with_it),
-                self.size_mw,
-                last=self.metric == "ELCC",
-            )
-            credit = search.credit(sampled=bool(samples))
-            growth, reasons = self._why_not_converged(search, credit) if samples else (1.0, [])
-            late = stop.max_seconds and time.perf_counter() - began > stop.max_seconds
-            if growth <= 1 or samples >= most or late:
-                break
-            samples = min(most, int(samples * max(growth, 2)))
-        unit = pilot[self.index].unit
-        return Credit(
-            metric=self.metric,
-            credit=credit,
-            resource=tuple(each.id for each in self.resource),
-            size_mw=self.size_mw,
-            at=self.shares,
-            index=self.index,
-            risk_without=evolve(without.estimate, unit=unit),
-            risk_with=evolve(with_it.estimate, unit=unit),
-            study=self.study.to_dict(),
-            seed=self.study.seed,
-            samples=estimator.samples,
-            seconds=time.perf_counter() - began,
-            converged=pilot.converged and not reasons,
-            warnings=(*pilot.warnings, *reasons),
+
+def _looser(cov: float) -> float:
+    """Return the precision of the load at the target, and of the two indices that are shown.
+
+    The credit hardly depends on either.
+    """
+    return max(cov, min(2.5 * cov, 0.05)) or 0.05
+
+
+def _load_factor(runs: Runs, study: Study, value: float) -> Estimate:
+    loose = evolve(study, stop=evolve(study.stop, cov=_looser(study.stop.cov)))
+    with runs.part(loose, "On the way to the target"), time_limit(0.45 * runs.problem.seconds_left):
+        root = load_root(runs, value)
+    return root.estimate("", 1 / float(study.system.total_load_mw.max()), 1)
+
+
+def _solve(runs: Runs, with_it: Study, question: _Question) -> tuple[Root, Estimate, Estimate]:
+    """Return the credit, which for EFC is negative, and the index without and with the resource."""
+    index, lacking = with_it.stop.index, _variants.without(with_it, question.resource)
+    if question.metric == "EFC":  # so that its plan fits the systems with firm capacity too
+        lacking = question.add(lacking, question.shares, 0.0)
+    without = runs.learn(lacking, _WITHOUT, share=0.15)
+    if not index_of(without.result, index).value:
+        if runs.problem.study.stop.max_seconds and not without.exact:
+            raise OutOfTime("no loss of load was found in the time given. Try --strategy auto.")
+        raise InputError(
+            "no loss of load was found without the resource, so it has no risk to lower. "
+            "Raise the load (--target, system.load_scale), or sample more."
         )
+    own = without
+    if question.metric == "EFC" or without.exact:
+        own = runs.learn(with_it, _WITH, share=0.15)
+    if without.exact and own.exact:
+        root = ExactSearch(runs, _goal(runs, question, with_it, own, without)).root()
+        return root, without.result[index], own.result[index]
+    if without.exact:  # as `auto` may find it, with no storage
+        without = runs.learn_to_sample(lacking, _WITHOUT)
+    if own.exact and question.metric == "EFC":
+        own = runs.learn_to_sample(with_it, _WITH)
+    risk_without, risk_with = _both_risks(runs, with_it, without)
+    goal = _goal(runs, question, with_it, own, without)
+    reach = 1.15 * goal.scale_mw
+    if question.metric == "EFC":
+        nodes = -goal.scale_mw * np.array([1.15, 1, 0.8, 0.6, 0.4, 0.2, 0])
+        return SampledSearch(runs, goal, nodes, without).root(), risk_without, risk_with
+    # The risk grows e-fold with about as much flat load as the mean shortfall.
+    depth_mw = without.result["EENS"].value / without.result["LOLE"].value
+    e_folds = math.log(risk_without.value / risk_with.value) if risk_with.value > 0 else 5
+    nodes = goal.scale_mw * np.array([0, 0.2, 0.4, 0.6, 0.8, 1, 1.15])
+    if (guess := depth_mw * (1.5 * max(e_folds, 0) + 0.5)) < reach / 2:
+        nodes = np.linspace(0, guess, 7)
+    host = runs.learn(goal.variant(nodes[-1]), NEAR, max_samples=4 * without.result.samples + 1)
+    return SampledSearch(runs, goal, nodes, host).root(), risk_without, risk_with
 
-    def _gap(self, estimator: PairedEstimator, without: Risk, with_it: Risk, mw: float) -> Gap:
-        if not mw:
-            return gap(with_it, without)
-        moved = estimator(self.moved(mw))
-        return gap(moved, without) if self.metric == "ELCC" else gap(with_it, moved)
 
-    def _why_not_converged(self, search: Search, credit: Estimate) -> tuple[float, list[str]]:
-        """Return the factor on the samples that the credit still needs, and why."""
-        unlike_firm = search.at(self.size_mw).differing
-        if search.at(0.0).differing < 0.5 or (
-            unlike_firm < 0.5 and (unlike_firm or not self._firm())
-        ):
-            return 4, [
-                "Few samples tell the resource from firm capacity, or from none, so the interval "
-                "may be too narrow. Sample for longer."
-            ]
-        target = self.study.stop.cov * max(credit.value, self.size_mw / 10)
-        if target and credit.std_error > target:
-            return 1.2 * (credit.std_error / target) ** 2, [
-                f"The error of the credit is still above the target of {target:.2g} MW."
-            ]
-        return 1, []
+def _goal(runs: Runs, question: _Question, with_it: Study, own: Learned, without: Learned) -> Goal:
+    system, (metric, resource, shares, add) = with_it.system, question
+    size_mw = sum(_variants.size_mw(system, each) for each in resource)
+    random = {system.elements[c].id for each in runs.problem.processes for c in each.columns}
+    firm = all(isinstance(c, Generator) and not c.profile and c.id not in random for c in resource)
+    sign, moved = (1, with_it) if metric == "ELCC" else (-1, _variants.without(with_it, resource))
+    return Goal(
+        index=with_it.stop.index,
+        variant=lambda mw: add(moved, shares, sign * mw + 0.0),
+        describe=lambda mw: f"With {abs(mw):.4g} MW of {'load' if sign > 0 else 'firm capacity'}",
+        reference=without if sign > 0 else own,
+        scale_mw=size_mw,
+        least=0 if sign > 0 else -math.inf,
+        most=math.inf if sign > 0 else 0,
+        reach_mw=256 * size_mw,
+        unreachable=f"the risks do not meet within {256 * size_mw:g} MW. Choose other buses.",
+        ties=(0.0, sign * size_mw),
+        fallible=any(each.id in random for each in resource),
+        certain_tie=sign * size_mw if firm else None,
+    )
 
-    def _firm(self) -> bool:
-        elements = self.study.system.elements
-        random = {elements[c] for each in Problem(self.study).processes for c in each.columns}
-        return all(
-            isinstance(each, Generator) and not each.profile and each not in random
-            for each in self.resource
-        )
+
+def _both_risks(runs: Runs, with_it: Study, without: Learned) -> tuple[Estimate, Estimate]:
+    index, cov = with_it.stop.index, _looser(with_it.stop.cov)
+    plan = comparison_of(runs, [Cell(index)], None, [with_it], without)
+
+    def enough(tally: Tally) -> bool:
+        risk = plan.read(tally).variants[1, 0]
+        done = min(trusted(plan, tally.samples, risk), precise(risk, cov * risk.value))
+        runs.show(f"With and without the resource: {tally.samples:,} samples", done)
+        return done >= 1 or tally.samples > 16 * plan.min_samples
+
+    with time_limit(0.12 * runs.problem.seconds_left):
+        tally = runs.sample(without.study, plan, enough)
+    if not tally:
+        raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+    risks = plan.read(tally).variants
+    return risks[1, 0].estimate(UNITS[index]), risks[0, 0].estimate(UNITS[index])

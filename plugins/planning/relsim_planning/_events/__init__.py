@@ -1,0 +1,1 @@
+"""Loss-of-load events: the worst ones, their distributions, and their replay."""

@@ -1,0 +1,1 @@
+"""Estimates the indices of several variants of a system on the same samples."""

@@ -1,0 +1,1 @@
+"""Ranks components and branches by what improving them would gain."""
