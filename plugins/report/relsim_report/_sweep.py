@@ -13,12 +13,14 @@ from attrs import evolve, frozen
 from relsim_framework import (
     ExecutorPlugin,
     InputError,
+    Problem,
     Result,
     Study,
     load_study,
     located,
     run,
     suggest,
+    time_limit,
     write_csv,
     write_file,
 )
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FILES = "sweep.csv", "sweep.png"
+_FOR_EVER_S = 1e9
 
 
 @frozen
@@ -46,7 +49,7 @@ class Sweep:
 
     def figure(self, index: str = "EENS") -> "Figure":
         """Plot an index, with its 95% intervals, against the values."""
-        from relsim_report._plots import curve
+        from relsim_report._plotting.results import curve
 
         pairs = zip(self.values, self.results, strict=True)
         points = [(label(value), each[index]) for value, each in pairs if index in each.indices]
@@ -79,6 +82,7 @@ def sweep(
     """Run a study with the dotted `key` set to each of `values`.
 
     `source` and `choices` are those of `load_study`, and the rest those of `run`.
+    `stop.max_seconds` is shared among the runs.
     """
     settings = choices.pop("settings", {})
 
@@ -105,15 +109,22 @@ def growing(
     for path in (out / name for name in _FILES) if out and not (resume or overwrite) else ():
         if path.exists():
             raise InputError(f"{path} exists. Pass --resume, --overwrite or another --out.")
+    limit = None if key == "stop.max_seconds" else studies[0].stop.max_seconds
+    left = limit or 0.0
     for number, study in enumerate(studies, 1):
+        if limit:  # a run that ends early leaves its time to the others
+            seconds = max(left / (len(studies) + 1 - number), limit / len(studies) / 10)
+            study = evolve(study, stop=evolve(study.stop, max_seconds=seconds))
         if results and study.seed == study.drawn_seed:
             study = evolve(study, seed=results[0].seed)
         folder = out and out / str(number)
         begun = not (folder and results) or any(folder.glob("*"))
-        results.append(runner(study, out=folder, resume=resume and begun, overwrite=overwrite))
-        so_far = Sweep(key, tuple(values[:number]), tuple(results))
-        if out:
-            _save(so_far, out, studies[0].stop.index)
+        with time_limit(_FOR_EVER_S):  # only to read the core's clock, which leaves out compiling
+            results.append(runner(study, out=folder, resume=resume and begun, overwrite=overwrite))
+            so_far = Sweep(key, tuple(values[:number]), tuple(results))
+            if out:
+                _save(so_far, out, studies[0].stop.index)
+            left -= _FOR_EVER_S - Problem(study).seconds_left
         yield so_far
 
 
@@ -137,7 +148,7 @@ def _studies(load: Callable[..., Study], key: str, values: list[Any]) -> list[St
 
 
 def _save(so_far: Sweep, folder: Path, index: str) -> None:
-    from relsim_report._canvas import rendered
+    from relsim_report._plotting.canvas import rendered
 
     write_csv(folder / _FILES[0], so_far._table())
     if any(index in result.indices for result in so_far.results):

@@ -1,13 +1,12 @@
 """The command `sweep`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from relsim_framework import InputError, Result, Study, run
+from relsim_framework import InputError, OutOfTime, Result, Study, run
 from relsim_framework.cli import (
     JsonFlag,
     StudyLoader,
@@ -16,6 +15,7 @@ from relsim_framework.cli import (
     print_json,
     print_table,
     progress_bar,
+    stdout_on_stderr,
     study_command,
 )
 from relsim_report._sweep import Sweep, growing, label
@@ -41,7 +41,7 @@ def sweep_command(
         raise InputError(f"--vary takes a key and values, as in system.load_scale=1,1.1: {vary!r}.")
 
     def runner(study: Study, **options: Any) -> Result:
-        with redirect_stdout(sys.stderr), progress_bar(study) as show:
+        with stdout_on_stderr(), progress_bar(study) as show:
             return run(study, workers=workers, progress=show, **options)
 
     done = Sweep(key, (), ())
@@ -53,6 +53,10 @@ def sweep_command(
         if done.results:
             _print(done, as_json)
         raise typer.Exit(130) from None
+    except OutOfTime:
+        if done.results:
+            _print(done, as_json)
+        raise
     _print(done, as_json)
 
 
@@ -75,6 +79,10 @@ def _print(done: Sweep, as_json: bool) -> None:
         [[v, *(str(r.indices.get(i, "")) for i in heads), f"{r.samples:,}"] for v, r in points],
     )
     print(f"\n± is one standard error. Seed {done.results[0].seed}.")
-    for value, result in points:
-        for warning in result.warnings:
-            print(f"Warning, at {value}: {warning}")
+    for note in dict.fromkeys(note for result in done.results for note in result.notes):
+        print(f"Note: {note}")
+    if unsure := [value for value, result in points if not result.converged]:
+        print(f"Not converged at {', '.join(unsure)}.")
+    for warning in dict.fromkeys(each for result in done.results for each in result.cautions):
+        where = ", ".join(value for value, result in points if warning in result.cautions)
+        print(f"Warning, at {where}: {warning}")

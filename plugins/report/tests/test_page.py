@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from attrs import evolve
 from relsim_report import figures, write_report
-from relsim_report._layout import positions
+from relsim_report._plotting.layout import positions
 
 from relsim_framework import Branch, Bus, Generator, InputError, System, run
 from tests.probes import FLAGS, assert_same, quick

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 
 from relsim_framework import Breakdown, Estimate, Floats
 
-INK, BLUE, GREY = "#1f2933", "#2a6f97", "#b8c0c8"
+INK, BLUE, GREY, RED, GREEN = "#1f2933", "#2a6f97", "#b8c0c8", "#d7191c", "#2f855a"
 RISK = LinearSegmentedColormap.from_list("risk", ["#fddc8a", "#fd8d3c", "#d7191c", "#67001f"])
 EENS = "Energy not served (MWh)"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -51,7 +51,7 @@ def ranked(table: Breakdown) -> dict[str, Estimate]:
 def with_bars(estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
     """Return the values, and the (2, n) lengths of the error bars that show their intervals."""
     value, low, high = np.array([(e.value, *e.ci95) for e in estimates], float).T
-    return value, np.fmax([value - low, high - value], 0)
+    return value, np.nan_to_num(np.fmax([value - low, high - value], 0), posinf=0)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

@@ -1,7 +1,7 @@
 """The plots of a result. Each gives `None` when the result has nothing to show in it."""
 
 import calendar
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from relsim_framework import Breakdown, Estimate, Result
-from relsim_report._canvas import (
+from relsim_report._plotting.canvas import (
     BLUE,
     EENS,
     INK,
     LITERAL,
+    RED,
     RISK,
     canvas,
     numbers,
@@ -22,7 +23,8 @@ from relsim_report._canvas import (
     short,
     with_bars,
 )
-from relsim_report._network import network
+from relsim_report._plotting.events import event_sizes, worst_event
+from relsim_report._plotting.network import network
 
 _BARS = 10
 _BASIS = {"LOLP": "LOLE", "EDNS": "EENS", "NEUE": "EENS"}
@@ -33,6 +35,8 @@ def figures(result: Result) -> dict[str, Figure]:
     """Return every plot that the result allows, by name."""
     tables = {"bus": result.buses, **result.breakdowns}
     made = {
+        "worst-event": worst_event(result.outputs),
+        "event-sizes": event_sizes(result.outputs),
         "convergence": _convergence(result),
         "network": network(result),
         **{by: _worst(tables.get(by, {})) for by in ("bus", "area", "component", "contingency")},
@@ -59,7 +63,7 @@ def _convergence(result: Result) -> Figure | None:
             [result.samples, final.value, final.std_error],
         ]
     )
-    figure, axes = canvas(4.4)
+    figure, axes = canvas()
     band = np.maximum(value - 2 * error, 0), value + 2 * error
     axes.fill_between(samples, *band, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(samples, value, color=BLUE)
@@ -76,15 +80,24 @@ def _worst(table: Breakdown) -> Figure | None:
     worst = list(rows.items())[:_BARS]
     if not worst:
         return None
-    value, bars = with_bars([estimate for _, estimate in worst])
-    figure, axes = canvas(0.9 + 0.26 * len(worst))
-    axes.barh(range(len(worst)), value, 0.7, xerr=bars, color=BLUE, error_kw={"linewidth": 1})
-    axes.set_yticks(range(len(worst)), [short(label) for label, _ in worst], **LITERAL)
-    axes.set(xlabel=EENS, ylim=(len(worst) - 0.4, -0.6))
-    axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=numbers())
-    axes.grid(axis="x", alpha=0.3)
+    figure = bars(dict(worst), EENS)
     if lumped:  # its bar would dwarf the others
         figure.suptitle(f"Not drawn, {short(lumped[0], 50)}", fontsize=10, **LITERAL)
+    return figure
+
+
+def bars(rows: Mapping[str, Estimate], label: str) -> Figure:
+    """Plot a bar for each estimate, with its interval."""
+    value, whiskers = with_bars([*rows.values()])
+    figure, axes = canvas(0.9 + 0.26 * len(rows))
+    axes.barh(range(len(rows)), value, 0.7, xerr=whiskers, color=BLUE, error_kw={"linewidth": 1})
+    axes.set_yticks(range(len(rows)), list(map(short, rows)), **LITERAL)
+    axes.set_xlabel(label, **LITERAL)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=numbers())
+    axes.grid(axis="x", alpha=0.3)
+    if value.min() < 0:
+        axes.axvline(0, color=INK, linewidth=0.8)
     return figure
 
 
@@ -107,10 +120,10 @@ def _over_time(table: Breakdown, period: str) -> Figure | None:
     if not ranked(table):
         return None
     rows = {int(label): row["EENS"] for label, row in table.items()}
-    value, bars = with_bars([*rows.values()])
+    value, whiskers = with_bars([*rows.values()])
     figure, axes = canvas()
     if len(rows) <= 100:
-        axes.bar([*rows], value, yerr=bars, color=BLUE, error_kw={"linewidth": 0.8})
+        axes.bar([*rows], value, yerr=whiskers, color=BLUE, error_kw={"linewidth": 0.8})
     else:
         axes.vlines([*rows], 0, value, color=BLUE, linewidth=0.6)
     axes.set(xlabel=f"{period.capitalize()} of the study", ylabel=EENS, ylim=(0, None))
@@ -136,10 +149,10 @@ def curve(key: str, index: str, points: Sequence[tuple[Any, Estimate]]) -> Figur
     values, estimates = zip(
         *(sorted(points, key=itemgetter(0)) if numeric else points), strict=True
     )
-    height, bars = with_bars(estimates)
+    height, whiskers = with_bars(estimates)
     figure, axes = canvas()
     place = values if numeric else range(len(values))
-    axes.errorbar(place, height, bars, fmt="o-" if numeric else "o", color=BLUE, capsize=3)
+    axes.errorbar(place, height, whiskers, fmt="o-" if numeric else "o", color=BLUE, capsize=3)
     if not numeric:
         axes.set_xticks(place, [short(value, 16) for value in values], **LITERAL)
         axes.margins(x=0.2)
@@ -151,6 +164,18 @@ def curve(key: str, index: str, points: Sequence[tuple[Any, Estimate]]) -> Figur
     axes.set_xlabel(short(key, 50), **LITERAL)
     axes.set_ylabel(_with_unit(index, estimates[0]), **LITERAL)
     axes.grid(alpha=0.3)
+    return figure
+
+
+def search(
+    key: str, index: str, points: Sequence[tuple[float, Estimate]], at: tuple[float, float]
+) -> Figure:
+    """Plot the values that a search tried, and where the curve meets the standard."""
+    figure = curve(key, index, points)
+    axes = figure.axes[0]
+    axes.axhline(at[1], color=RED, linewidth=1, linestyle="--", label="The standard")
+    axes.axvline(at[0], color=INK, linewidth=0.8, linestyle=":", label="The answer")
+    axes.legend(frameon=False, fontsize=9)
     return figure
 
 

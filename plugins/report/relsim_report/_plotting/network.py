@@ -9,8 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from relsim_framework import Floats, Result
-from relsim_report._canvas import EENS, GREY, INK, LITERAL, RISK, canvas, numbers, ranked, short
-from relsim_report._layout import positions
+from relsim_report._plotting.canvas import (
+    EENS,
+    GREY,
+    INK,
+    LITERAL,
+    RISK,
+    canvas,
+    numbers,
+    ranked,
+    short,
+)
+from relsim_report._plotting.layout import positions
 
 _DECADES = 3
 _ALL_NAMED = 40

@@ -1,0 +1,1 @@
+"""The plots. They load matplotlib."""
