@@ -244,7 +244,7 @@ class ByBatch(Comparison):
     @property
     def batch_size(self) -> int:
         """A small share of the fewest samples that will do."""
-        return max(1, min(self.min_samples // 16, *(e.plan.batch_size for e in self._learned)))
+        return max(1, min(self.min_samples // 64, *(e.plan.batch_size for e in self._learned)))
 
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         """Run one batch of every system."""

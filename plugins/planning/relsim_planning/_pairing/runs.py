@@ -79,7 +79,7 @@ class _Once(StrategyPlugin):
     """Learns as the strategy of `study` does, unless it has a plan already, and keeps the plan."""
 
     def __init__(self, study: Study, plan: Plan | None = None) -> None:
-        self.strategy, self.cov, self.plan = study.strategy, study.stop.cov, plan
+        self.strategy, self.stop, self.plan = study.strategy, study.stop, plan
         vars(self)["learning_share"] = study.strategy.learning_share
 
     def prepare(self, problem: Problem) -> None:
@@ -89,7 +89,9 @@ class _Once(StrategyPlugin):
         problem.whole_samples = True  # asks for samples that other systems can take over
         if self.plan is not None:
             return self.plan
-        own, stop = copy(problem), evolve(problem.study.stop, cov=self.cov)
+        # The strategy chooses for the whole of the work, and not for a short trial.
+        stop = evolve(problem.study.stop, cov=self.stop.cov, max_samples=self.stop.max_samples)
+        own = copy(problem)
         own.study = evolve(problem.study, strategy=self.strategy, stop=stop)
         found = self.strategy.learn(own, streams)
         self.plan = found if isinstance(found, Plan) else None

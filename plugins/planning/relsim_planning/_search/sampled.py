@@ -120,7 +120,8 @@ class SampledSearch:
     def _done(self, curve: Curve, plan: Comparison) -> float:
         done = min(self._trusted(curve, plan), self._precise(curve))
         if self._goal.reference and (level := curve.found.reference[0, 0]).nonzero >= FEW:
-            return max(done, precise(level, self._cov * level.value) / MOST_RUNS)
+            runs = curve.found.samples / max(1, plan.min_samples)
+            return max(done, min(runs, precise(level, self._cov * level.value)) / MOST_RUNS)
         return done
 
     def _next(
