@@ -5,6 +5,9 @@ import numpy as np
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import kernel
 
+BLOCK, FAR = 16, 8
+"""The steps in a block of the timeline, and the blocks that the longer look ahead covers."""
+
 
 @kernel(error_model="numpy", boundscheck=True)
 def balance(
@@ -43,47 +46,56 @@ def balance(
 def candidate_spells(
     first: int,
     paths: tuple[Ints, Floats, Ints, Floats, Ints, float],
-    timeline: tuple[Ints, int, float, int],
-    bounds: tuple[Floats, Floats, float, Floats],
+    timeline: tuple[Ints, int, float],
+    bounds: tuple[Floats, Floats, Floats],
     found: tuple[Ints, Ints, Floats, Floats, Floats],
 ) -> tuple[int, int]:
     """Fill `found` from path `first` on. Return the first path that does not fit, and the rows.
 
-    `net_mw` is load less supply at each step when every column is 1; `ahead_mw` is its maximum
-    over `ahead` steps. A column adds at most `(1 - value) * slopes[column, value > 1]` MW to it.
+    `net_mw` is load less supply at each step when every column is 1. `ahead_mw`, (3, blocks), is
+    its maximum from a block of `BLOCK` steps over 1 and `FAR` more blocks, and over all time. A
+    column adds at most `(1 - value) * slopes[column, value > 1]` MW to it. Unsigned indices spare
+    the test for a negative one.
     """
     offsets, time_h, column, value, year, hours = paths
-    run, steps, step_h, ahead = timeline
-    net_mw, ahead_mw, highest_mw, slopes = bounds
+    run, steps, step_h = timeline
+    net_mw, ahead_mw, slopes = bounds
     sample, step, start_h, end_h, values = found
     state, added_mw, count = np.empty(len(slopes)), np.empty(len(slopes)), 0
+    per_h, blocks = 1 / step_h, (steps + BLOCK - 1) // BLOCK
     for path in range(first, len(year)):
         for each in range(len(state)):
             state[each], added_mw[each] = 1.0, 0.0
         before, now, outage_mw, last = count, 0.0, 0.0, offsets[path + 1]
+        first_row, first_block = year[path] * steps, year[path] * blocks
         for event in range(offsets[path], last + 1):
-            until = hours if event == last else time_h[event]
-            if highest_mw + outage_mw > 0:
-                tick = int(now / step_h + 1e-9)
+            until = hours if event == last else time_h[np.uint64(event)]
+            tick, span = int(now * per_h + 1e-9), (until - now) * per_h
+            place = tick if tick < steps else tick % steps
+            reach = np.uint64((span > BLOCK - 1) + (span > FAR * BLOCK - 1))
+            if ahead_mw[reach, np.uint64(first_block + place // BLOCK)] + outage_mw > 0:
                 while now < until:
                     place = tick if tick < steps else tick % steps
-                    row = year[path] * steps + place
-                    is_clear = ahead_mw[row] + outage_mw <= 0
-                    tick += max(run[row], min(ahead, steps - place)) if is_clear else run[row]
+                    row = np.uint64(first_row + place)
+                    if ahead_mw[0, np.uint64(first_block + place // BLOCK)] + outage_mw <= 0:
+                        tick += max(run[row], min(2 * BLOCK - place % BLOCK, steps - place))
+                        now = min(tick * step_h, until)
+                        continue
+                    tick += run[row]
                     end = min(tick * step_h, until)
                     if net_mw[row] + outage_mw > 0:
                         if count == len(sample):
                             return path, before
                         sample[count], step[count] = path, row
                         start_h[count], end_h[count] = now, end
-                        kept = values[count]
                         for each in range(len(state)):
-                            kept[each] = state[each]
+                            values[np.uint64(count), each] = state[each]
                         count += 1
                     now = end
             if event < last:
-                now, changed, level = until, column[event], value[event]
-                added = (1 - level) * slopes[changed, int(level > 1)]
+                now, level = until, value[np.uint64(event)]
+                changed = np.uint64(column[np.uint64(event)])
+                added = (1 - level) * slopes[changed, np.uint64(level > 1)]
                 outage_mw += added - added_mw[changed]
                 state[changed], added_mw[changed] = level, added
     return len(year), count

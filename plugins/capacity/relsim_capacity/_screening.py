@@ -1,14 +1,12 @@
 """Finds the few spells of a batch of paths in which supply may fall short."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from relsim_framework import CELLS, Paths, Spells, States, System
-
-_AHEAD = 32
-"""How many steps are passed over at once where even their highest load is served."""
+from relsim_framework import CELLS, Floats, Paths, Spells, States, System
 
 
 class Screen:
@@ -19,17 +17,31 @@ class Screen:
         table, profiles = timeline.table, timeline.table.shape[1]
         load = np.bincount(timeline.load_profile, system.p_peak_mw, profiles)
         supply = np.bincount(timeline.unit_profile, system.p_max_mw, profiles)
-        net_mw = table @ load - np.maximum(table, 0) @ supply
-        ahead_mw = sliding_window_view(np.pad(net_mw, (0, _AHEAD - 1), "edge"), _AHEAD).max(axis=1)
-        self._timeline = timeline.run, timeline.steps, timeline.step_h, _AHEAD
+        self._net_mw = table @ (load - supply)
+        for profile in np.flatnonzero((table.min(axis=0) < 0) & (supply != 0)):
+            self._net_mw += np.minimum(table[:, profile], 0) * supply[profile]
+        self._timeline = timeline.run, timeline.steps, timeline.step_h
         ends = np.column_stack([table.max(axis=0), table.min(axis=0)])
         slopes = np.zeros((columns.width, 2))
         slopes[columns.generators] = (
             np.maximum(ends[timeline.unit_profile], 0) * system.p_max_mw[:, None]
         )
         slopes[columns.buses] = -ends[timeline.load_profile] * system.p_peak_mw[:, None]
-        self._bounds = net_mw, ahead_mw, float(net_mw.max()), -np.sort(-slopes, axis=1)
-        self._width = columns.width
+        self._slopes, self._width = -np.sort(-slopes, axis=1), columns.width
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats, Floats]:
+        from relsim_capacity._kernel import BLOCK, FAR
+
+        steps = self._timeline[1]
+        by_year, first = self._net_mw.reshape(-1, steps), np.arange(0, steps, BLOCK)
+        around = by_year.take(np.arange(steps + (FAR + 1) * BLOCK), axis=1, mode="wrap")
+        ahead = [
+            sliding_window_view(around, (more + 1) * BLOCK, axis=1)[:, first].max(axis=2).ravel()
+            for more in (1, FAR)
+        ]
+        ahead.append(by_year.max(axis=1).repeat(len(first)))
+        return self._net_mw, np.array(ahead), self._slopes
 
     def candidates(self, paths: Paths) -> Iterator[Spells]:
         """Yield the spells that may be losses, in one or more batches of whole paths."""

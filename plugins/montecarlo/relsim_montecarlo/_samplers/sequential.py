@@ -35,7 +35,7 @@ from relsim_montecarlo.histories import (
     simulate,
 )
 
-_EVENTS = CELLS // 4
+_EVENTS = CELLS // 2
 _PROBE = 8
 
 
