@@ -15,7 +15,6 @@ from relsim_framework import (
     Generator,
     InputError,
     Link,
-    OutOfTime,
     Study,
     System,
     Tally,
@@ -196,12 +195,12 @@ def _solve(runs: Runs, with_it: Study, question: _Question) -> tuple[Root, Estim
     if question.metric == "EFC":  # so that its plan fits the systems with firm capacity too
         lacking = question.add(lacking, question.shares, 0.0)
     without = runs.learn(lacking, _WITHOUT, share=0.15)
-    if not index_of(without.result, index).value:
-        if runs.problem.study.stop.max_seconds and not without.exact:
-            raise OutOfTime("no loss of load was found in the time given. Try --strategy auto.")
+    if not index_of(without.result, index).value and with_it.stop.max_seconds:
+        without = runs.learn(lacking, _WITHOUT, share=0.6)
+    if not without.result[index].value:
         raise InputError(
             "no loss of load was found without the resource, so it has no risk to lower. "
-            "Raise the load (--target, system.load_scale), or sample more."
+            "Raise the load (--target, system.load_scale), sample more, or use --strategy auto."
         )
     own = without
     if question.metric == "EFC" or without.exact:
@@ -264,6 +263,7 @@ def _both_risks(runs: Runs, with_it: Study, without: Learned) -> tuple[Estimate,
     with time_limit(0.12 * runs.problem.seconds_left):
         tally = runs.sample(without.study, plan, enough)
     if not tally:
-        raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+        own = without.result[index]
+        return own, Estimate(own.value, own.value, (0.0, own.ci95[1]), own.unit, "not sampled")
     risks = plan.read(tally).variants
     return risks[1, 0].estimate(UNITS[index]), risks[0, 0].estimate(UNITS[index])

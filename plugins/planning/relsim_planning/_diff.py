@@ -30,7 +30,7 @@ from relsim_planning._pairing.comparing import (
 )
 from relsim_planning._pairing.indices import UNITS, Cell, areas_of
 from relsim_planning._pairing.plans import Paired
-from relsim_planning._pairing.runs import Learned, Runs, Watcher, bare
+from relsim_planning._pairing.runs import NO_TIME, Learned, Runs, Watcher, bare
 
 _BY_AREA = "LOLE", "EENS", "NEUE", "LOLF", "LOLE_DAYS"
 _SMALL = 0.2
@@ -109,7 +109,7 @@ def diff(
 def _compared(
     runs: Runs, studies: Mapping[str, Study], wanted: Sequence[Cell]
 ) -> tuple[_Rows, int]:
-    output = evolve(studies["A"].output, by=("area",))
+    output = evolve(studies["A"].output, by=("area",) if wanted[-1].area else ())
     sides: dict[str, Learned] = {}
     for name, study in studies.items():
         # B may be far safer than A, and then needs no more samples than would show that.
@@ -160,7 +160,7 @@ def _sampled(runs: Runs, a: Learned, b: Learned, wanted: Sequence[Cell]) -> tupl
         return done >= 1
 
     if not (tally := runs.sample(b.study, plan, enough)):
-        raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+        raise OutOfTime(NO_TIME)
     found = plan.read(tally)
     exact = not (
         runs.problem.processes or Problem(b.study).processes or found.change.variance.any()

@@ -31,6 +31,7 @@ from relsim_planning._pairing.moments import moments_only
 Watcher: TypeAlias = Callable[[str, float], None]
 """Is told the stage of the work in words, and the share of that stage that is done."""
 
+NO_TIME = "stop.max_seconds ran out before there was an answer. Allow more time."
 _COMPARISON = "In the comparison"
 _PILOT_COV = 0.2
 _PILOT_SHARE = 0.25

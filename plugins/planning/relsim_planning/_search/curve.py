@@ -101,6 +101,14 @@ class Curve:
         slope = (log[edge] - log[inner]) / (self.nodes[edge] - self.nodes[inner])
         return float(abs(log[edge]) / slope) if slope > 0 else math.inf
 
+    def guess(self) -> float:
+        """Return the root, or if it is off the grid, a point on the way to it."""
+        if math.isfinite(self.root):
+            return self.root
+        far = math.copysign(min(self.beyond(), np.ptp(self.nodes) / 2), self.root)
+        edge = self.nodes[-1 if self.root > 0 else 0]
+        return float(np.clip(edge + far, self.goal.least, self.goal.most))
+
     def _log(self, gap: Floats) -> Floats:
         return np.log(np.maximum(1 + gap / self.level, _FLOOR))
 

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 
 from relsim_framework import Estimate, InputError, OutOfTime, Result
-from relsim_planning._pairing.runs import Runs
+from relsim_planning._pairing.runs import NO_TIME, Runs
 from relsim_planning._search.goal import Goal, Root
 
 _TIE = 1e-9
@@ -50,7 +50,7 @@ class ExactSearch:
             [mw for mw in self._tried if (self._gap(mw, _VALUE) > 0) == s] for s in (0, 1)
         )
         if not (roots or (under and over)):
-            raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+            raise OutOfTime(NO_TIME)
         self._runs.note("", ["Time ran out before the search had ended."], sound=False)
         low = max([self._goal.least, *(mw for mw in self._tried if self._gap(mw, _HIGH) <= 0)])
         high = min([self._goal.most, *(mw for mw in self._tried if self._gap(mw, _LOW) > 0)])

@@ -4,6 +4,8 @@ Only the last grid's samples enter the answer. The earlier ones are short, and s
 """
 
 import math
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from relsim_planning._pairing.comparing import (
 from relsim_planning._pairing.indices import UNITS, Cell
 from relsim_planning._pairing.moments import Z95
 from relsim_planning._pairing.plans import Comparison
-from relsim_planning._pairing.runs import Learned, Runs
+from relsim_planning._pairing.runs import NO_TIME, Learned, Runs
 from relsim_planning._search.curve import Curve
 from relsim_planning._search.goal import Goal, Root
 
@@ -32,6 +34,7 @@ _FINEST = 2e-4
 """The narrowest cell, as a share of the goal's scale."""
 _RELEARN = 4
 """A plan is learned again for a system that is this many times as safe."""
+_Round: TypeAlias = tuple[Curve, Comparison, Tally]
 
 
 class SampledSearch:
@@ -45,30 +48,23 @@ class SampledSearch:
 
     def root(self) -> Root:
         """Return the MW, and leave any warnings with the runs."""
-        best: tuple[Curve, Comparison, Tally] | None = None
-        try:
-            while self._grids < _MOST_GRIDS and (found := self._sample()):
+        best: _Round | None = None
+        with suppress(OutOfTime):
+            while found := self._sample():
                 curve, plan, _ = found
                 self._note_points(curve)
                 nodes = self._next(curve, plan, self._done(curve, plan), ended=True)
-                if math.isfinite(curve.root) and (
-                    best is None
-                    or (nodes is None and self._runs.problem.seconds_left > 0)
-                    or np.ptp(curve.safe_ends) <= np.ptp(best[0].safe_ends)
-                ):
+                in_time = nodes is None and self._runs.problem.seconds_left > 0
+                if not best or in_time or _width(curve) <= _width(best[0]):
                     best = found
-                if nodes is None:
+                if nodes is None or self._grids == _MOST_GRIDS:
                     break
                 self._move(curve, nodes)
-        except OutOfTime:
-            pass
-        if best is None and self._grids == _MOST_GRIDS:
-            raise InputError(self._goal.unreachable)
         if best is None:
-            raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+            raise OutOfTime(NO_TIME)
         return self._concluded(*best)
 
-    def _sample(self) -> tuple[Curve, Comparison, Tally] | None:
+    def _sample(self) -> _Round | None:
         runs, goal, nodes = self._runs, self._goal, self._nodes
         safer = [goal.variant(mw) for mw in nodes[:-1]]
         plan = comparison_of(runs, [Cell(goal.index)], goal.reference, safer, self._host)
@@ -130,7 +126,7 @@ class SampledSearch:
         """Return the grid that should take this one's place, if any should."""
         goal, root, (start, end) = self._goal, curve.root, curve.nodes[[0, -1]]
         seen = max(curve.risk.nonzero[-1], curve.found.reference.nonzero[0, 0])
-        if not ended and (seen < FEW or curve.risk.units[0] < 8):
+        if not ended and (seen < FEW or curve.risk.units[0] < 5):
             return None
         if self._tie(curve) is not None or curve.risk.units[0] < 2:
             return None
@@ -197,6 +193,9 @@ class SampledSearch:
                     "Few samples tell the resource from firm capacity, or from none, so the "
                     "interval may be too narrow. Sample for longer."
                 )
+        elif math.isinf(value) or (curve.risk.nonzero[-1] < FEW / 3 and not nothing_random):
+            value, low, high = curve.guess(), goal.least, goal.most
+            warnings.append("The search ended before it had enclosed the answer. Allow it longer.")
         elif nothing_random:
             pass
         elif self._trusted(curve, plan) < 1:
@@ -218,3 +217,8 @@ class SampledSearch:
 
     def _inwards(self, tie: float) -> float:
         return math.copysign(1, sum(self._goal.ties) / 2 - tie)
+
+
+def _width(curve: Curve) -> float:
+    seen = math.isfinite(curve.root) and curve.risk.nonzero[-1] >= FEW / 3
+    return curve.safe_ends[1] - curve.safe_ends[0] if seen else math.inf

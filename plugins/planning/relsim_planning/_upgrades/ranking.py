@@ -31,7 +31,7 @@ from relsim_planning._findings import HEADS, Finding, cells, shared_fields
 from relsim_planning._pairing.comparing import less, with_room
 from relsim_planning._pairing.indices import UNITS, Cell
 from relsim_planning._pairing.moments import Mean, as_one_unit, moments_only
-from relsim_planning._pairing.runs import Learned, Runs, Watcher, bare
+from relsim_planning._pairing.runs import NO_TIME, Learned, Runs, Watcher, bare
 from relsim_planning._upgrades.gains import Gains
 from relsim_planning._upgrades.ratings import Ratings
 from relsim_planning._variants import always_available
@@ -150,7 +150,7 @@ def _sampled(runs: Runs, learned: Learned) -> _Tables:
     plan = _Ranking(learned.plan, learned.independent)
     result = runs.whole(learned.study, "", plan=plan, watch=lambda t: tallies.__setitem__(0, t))
     if not moments_only(tally := tallies[0]).sums:
-        raise OutOfTime("stop.max_seconds ran out before there was an answer. Allow more time.")
+        raise OutOfTime(NO_TIME)
     level, ids = Mean.of(tally, "index", (len(_CELLS),)), Ratings(problem).ids
     shape = len(problem.system.components), len(_CELLS)
     gain, per_mw = Mean.of(tally, "gain", shape), Mean.of(tally, "rating", (len(ids),))
