@@ -43,10 +43,5 @@ def measure():
     result = run(study_of(system, "foresight", strategy="auto", cov=0.02))
     seconds = time.process_time() - began
     yield f"foresight, auto: EENS {result['EENS']} from {result.samples:,} years in {seconds:.1f} s"
-    yield Row(
-        "foresight, auto, runs to 2%",
-        result.converged / seconds,
-        "one a minute",
-        1 / MOST_SECONDS,
-        1,
-    )
+    ours, needed = result.converged * result.samples / seconds, result.samples / MOST_SECONDS
+    yield Row("foresight, auto, years", ours, f"needed for 2% in {MOST_SECONDS} s", needed, 1)

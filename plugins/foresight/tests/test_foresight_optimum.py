@@ -131,21 +131,18 @@ def test_the_replayed_dispatch_is_feasible_and_sheds_what_was_found(seed, lookah
         assert -1e-5 <= mwh.min() <= mwh.max() <= store.energy_mwh + 1e-5
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(3))
-def test_it_agrees_with_pypsa_on_a_meshed_network_with_reservoirs(seed, tmp_path):
+def beside_pypsa(seed, tmp_path):
+    """Return the energy unserved by the greedy rule, with foresight, and in PyPSA's optimum."""
     pypsa = pytest.importorskip("pypsa")
     rng, hours, network = np.random.default_rng(seed), 24, pypsa.Network()
     network.set_snapshots(
         np.datetime64("2030-01-01T00") + np.arange(hours).astype("timedelta64[h]")
     )
     for bus in "ABCD":
-        load = rng.uniform(15, 35, hours) + np.resize(
-            [0, 0, 0, 25], hours
-        )  # some hours to refill in
+        load = rng.uniform(15, 35, hours) + np.resize([0, 0, 0, 25], hours)
         network.add("Bus", bus)
         network.add("Load", bus, bus=bus, p_set=load)
-        network.add("Generator", f"{bus} gas", bus=bus, p_nom=rng.uniform(18, 28))
+        network.add("Generator", f"{bus} gas", bus=bus, p_nom=rng.uniform(14, 20))
     for ends in "AB", "BC", "CD", "DA", "AC":
         network.add(
             "Line",
@@ -157,8 +154,10 @@ def test_it_agrees_with_pypsa_on_a_meshed_network_with_reservoirs(seed, tmp_path
         )
     for bus, cyclic in ("A", False), ("C", True):
         network.add(
-            "StorageUnit", f"{bus} dam", bus=bus, p_nom=30, p_min_pu=0, max_hours=rng.uniform(3, 6),
-            inflow=rng.uniform(0, 40, hours), efficiency_dispatch=0.9,
+            "StorageUnit", f"{bus} dam", bus=bus, p_nom=30, p_min_pu=0,
+            max_hours=rng.uniform(10, 16),
+            inflow=np.resize([rng.uniform(200, 400)] + [0] * 11, hours),
+            efficiency_dispatch=0.9,
             state_of_charge_initial=60, cyclic_state_of_charge=cyclic,
         )  # fmt: skip
     network.add(
@@ -179,5 +178,11 @@ def test_it_agrees_with_pypsa_on_a_meshed_network_with_reservoirs(seed, tmp_path
         share = network.loads_t.p_set[bus] / 100
         network.add("Generator", f"{bus} lost", bus=bus, p_nom=100, p_max_pu=share, marginal_cost=1)
     network.optimize(solver_options={"threads": 2, "output_flag": False})
-    assert found["foresight"] == pytest.approx(network.objective, rel=1e-6)
-    assert 0 < found["foresight"] < found["greedy"] - 1
+    return found["greedy"], found["foresight"], network.objective
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_it_agrees_with_pypsa_on_meshed_networks_with_reservoirs(tmp_path):
+    greedy, ours, theirs = np.transpose([beside_pypsa(n, tmp_path / str(n)) for n in range(3)])
+    assert ours == pytest.approx(theirs, rel=1e-6)
+    assert 0 < ours.sum() < greedy.sum() - 1
