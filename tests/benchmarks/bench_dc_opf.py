@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 
 import gen_adequacy
 import highspy
@@ -83,22 +82,23 @@ def years_beside_gen_adequacy(work, study, years, target):
     return Row(f"dc-opf, {work} years", own, "gen-adequacy, RTS-79", theirs, target)
 
 
-def texas(copies, sampler):
-    return load_study(joined_copies(load_study(TEXAS).system, copies), sampler=sampler)
-
-
 def large_grid(copies):
-    """Print the states and the spells of paths evaluated a second, and the peak memory in MB."""
+    """Print the snapshots and the states on paths tallied a second, and the peak memory in MB."""
     import resource
 
-    snapshots = ours(texas(copies, "snapshot"), 100_000 // copies, 1)
-    study = texas(copies, "sequential")
-    study = evolve(study, stop=evolve(study.stop, cov=0, max_samples=100 // copies**2))
-    run(evolve(study, stop=evolve(study.stop, max_samples=1)))
-    began = time.process_time()
-    events = run(study).evaluations / (time.process_time() - began)
+    system = joined_copies(load_study(TEXAS).system, copies)
+    for sampler in "snapshot", "sequential":
+        problem, streams = Problem(load_study(system, sampler=sampler)), Streams(0)
+
+        def work(problem=problem, streams=streams):
+            problem.counts.clear()
+            problem.tally(problem.sampler.draw(streams, problem.sampler.chunk))
+            return problem.counts["evaluations"]
+
+        print(rate(work))
+    run(system, cov=0, settings={"stop.max_samples": 4})
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(snapshots, events, peak / (1e6 if sys.platform == "darwin" else 1e3))
+    print(peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def large_grids():

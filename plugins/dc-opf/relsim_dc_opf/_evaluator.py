@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relsim_dc_opf._chronology.passes import Passes
+from relsim_dc_opf._network.grid import can_screen
 from relsim_dc_opf._screen import Screen
 from relsim_framework import (
     CELLS,
@@ -42,7 +43,7 @@ class DcEvaluator:
     ) -> None:
         self.system, self.sharing, self.extend = system, sharing, extend
         self.screen = Screen(system, by_priority=sharing == "priority")
-        self.screens = screens and not extend and all(each.x_pu for each in system.branches)
+        self.screens = screens and not extend and can_screen(system)
         _ = (
             self.screen.base_dispatch_pu if self.screens else self.solver
         )  # compile, or refuse, before work
@@ -82,6 +83,8 @@ class DcEvaluator:
         deficit = system.load_mw(states).sum(axis=1) - system.capacity_mw(states).sum(axis=1)
         outcome = self.evaluate(states)
         congested = outcome.total_mw > np.maximum(deficit, 0) + outcome.tolerance_mw
+        if self.screens:
+            congested &= ~self.screen.uncongested(states)
         benefit = np.zeros((len(states), len(system.branches) + len(system.links)))
         if congested.any():
             benefit[congested] = self.solver.rating_sensitivity(states[congested])

@@ -37,7 +37,7 @@ class Screen:
         for margin in _MARGINS:
             tight = self.network._replace(rating=self.network.rating * margin)
             shed, proved = np.zeros((1, len(even))), np.zeros(1, bool)
-            self._solve(tight, self.injections._replace(by_priority=True), *peak, shed, proved)
+            self._solve(tight, self.injections._replace(may_shed=True), *peak, shed, proved)
             if proved[0] and not shed.any():
                 break
         output, supply = self.state.output, self.state.supply
@@ -59,11 +59,14 @@ class Screen:
         self._solve(*given, shed, proved)
         return shed, proved
 
+    def uncongested(self, states: States) -> Bools:
+        """Say in which states the limits of branches and links are proved to play no part."""
+        return self.lanes.uncongested(deviations_of(*self._arrays(states)), self.trial_dispatch)
+
     def serve(self, states: Deviations, rows: Ints, profiles: Floats, load_profile: Ints) -> Bools:
         """Say which of `rows` are proved to shed nothing, under other profiles."""
         served, width = np.zeros(len(rows), bool), self.system.columns.width
-        # Under the proportional rule the simplex method sheds nothing, and so gives up sooner.
-        parts = self.injections._replace(load_profile=load_profile, by_priority=False)
+        parts = self.injections._replace(load_profile=load_profile, may_shed=False)
         count = 1 + CELLS // width
         for first in range(0, len(rows), count):
             some, proved = rows[first : first + count], served[first : first + count]

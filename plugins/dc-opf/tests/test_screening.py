@@ -133,6 +133,20 @@ def test_states_match_the_linear_program(system, seed, sharing):
     np.testing.assert_allclose(screened.shed_mw, solved.shed_mw, atol=1e-5)
 
 
+@settings(max_examples=30)
+@given(st.builds(roomy, seeds, st.sampled_from(LOADS), st.just(value=False)), seeds)
+def test_branches_of_zero_reactance_match_the_linear_program(system, seed):
+    tied = np.random.default_rng(seed).random(len(system.branches)) < 0.3
+    branches = [
+        evolve(b, x_pu=0) if tie else b for b, tie in zip(system.branches, tied, strict=True)
+    ]
+    system, states = evolve(system, branches=branches), some_states(system, seed, 40)
+    evaluator = DcOpf().build(system)
+    assert evaluator.screens
+    solved = evaluator.solver.solve(states)
+    np.testing.assert_allclose(evaluator.evaluate(states).shed_mw, solved.shed_mw, atol=1e-5)
+
+
 @settings(max_examples=50)
 @given(systems, seeds)
 def test_paths_match_the_linear_program(system, seed):

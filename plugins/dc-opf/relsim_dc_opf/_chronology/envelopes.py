@@ -50,10 +50,11 @@ def envelopes_of(system: System) -> Envelopes | None:
         timeline.load_profile, np.maximum(-peak, 0), table.shape[1]
     )
     profiles, load_mw, supply_mw, first_block = [], [], [], np.zeros(_LONGEST + 2, np.int64)
+    lowest, starts = table, np.arange(len(table))
     for level in range(lowest_level, _LONGEST + 1):
-        starts = np.add.outer(np.arange(0, len(table), steps), np.arange(0, steps, 1 << level))
-        starts = starts.ravel()
-        lowest = np.minimum.reduceat(table, starts)
+        finer, within_year = starts, np.arange(0, steps, 1 << level)
+        starts = np.add.outer(np.arange(0, len(table), steps), within_year).ravel()
+        lowest = np.minimum.reduceat(lowest, np.searchsorted(finer, starts))
         vertices = loads.vertices(starts).reshape(len(starts) * loads.count, len(columns))
         profiles.append(np.hstack([lowest.repeat(loads.count, axis=0), vertices]))
         load_mw.append(np.maximum.reduceat(loads.total_mw, starts))

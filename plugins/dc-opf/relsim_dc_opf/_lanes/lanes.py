@@ -33,11 +33,16 @@ class Lanes:
             self.work = layout.new_work(network, 2 * table.shape[1])
 
     def prove(self, states: Deviations, dispatch: Dispatch, shed: Floats) -> Bools:
-        """Say which states shed just the deficits of their islands, and add that to `shed`."""
-        if not self.sound:
-            return np.zeros(len(states.step), bool)
-        found = self._try(self.parts, self.supply, dispatch, self.table, states, 1, shed, 1)
-        return found[LOADING] <= 1  # type: ignore[no-any-return]
+        """Say which states shed just the deficits of their islands, and add those to `shed`.
+
+        What a radial bus cannot export is not counted as supply.
+        """
+        return self._within_ratings(self._try(states, dispatch, shed=shed))
+
+    def uncongested(self, states: Deviations, dispatch: Dispatch) -> Bools:
+        """Say which states would shed no less if their branches and links had no limits."""
+        shed = np.zeros((len(states.step), len(self.network.order)))
+        return self._within_ratings(self._try(states, dispatch, shed=shed, capped=False))
 
     def serve(
         self,
@@ -48,30 +53,36 @@ class Lanes:
         vertices: int,
     ) -> Bools:
         """Say which states shed nothing at any of `vertices` rows of `profiles`."""
-        if not self.sound:
-            return np.zeros(len(states.step), bool)
-        given = self.parts._replace(load_profile=load_profile), self.supply, dispatch
-        return self._try(*given, profiles, states, vertices, _NO_SHEDDING, 1)[LOADING] <= 1  # type: ignore[no-any-return]
+        return self._within_ratings(self._try(states, dispatch, (profiles, load_profile, vertices)))
 
     def stress_terms(self, states: Deviations) -> Floats:
         """Return loading, load over supply and exposure, (3, n), not all finite where unknown."""
-        if not self.sound or len(self.topology.first) > 2:
+        if self.sound and len(self.topology.imports) > 1:
             return np.full((3, len(states.step)), np.nan)
-        supply = self.supply._replace(export_mw=np.full(len(self.supply.bus), np.inf))
         pro_rata = new_dispatch(np.ones(len(self.network.order)), tuned=False)
-        return self._try(self.parts, supply, pro_rata, self.table, states, 1, _NO_SHEDDING, 3)
+        return self._try(states, pro_rata, capped=False, terms=3)
+
+    @staticmethod
+    def _within_ratings(result: Floats) -> Bools:
+        within: Bools = result[LOADING] <= 1
+        return within
 
     def _try(
         self,
-        parts: Injections,
-        supply: layout.Supply,
-        dispatch: Dispatch,
-        profiles: Floats,
         states: Deviations,
-        vertices: int,
-        shed: Floats,
-        terms: int,
+        dispatch: Dispatch,
+        envelopes: tuple[Floats, Ints, int] | None = None,
+        *,
+        shed: Floats = _NO_SHEDDING,
+        capped: bool = True,
+        terms: int = 1,
     ) -> Floats:
+        if not self.sound:
+            return np.full((terms, len(states.step)), np.nan)
+        profiles, load_profile, vertices = envelopes or (self.table, self.parts.load_profile, 1)
+        parts, supply = self.parts._replace(load_profile=load_profile), self.supply
+        if not capped:
+            supply = supply._replace(export_mw=np.full(len(supply.bus), np.inf))
         given = self.network, parts, supply, self.topology, self.steps, self.kept, self.work
         count = 1 + _STEPS_PER_CALL // (vertices * (100 + len(self.steps.factor)))
         results = [np.zeros((terms, 0))]
@@ -80,4 +91,4 @@ class Lanes:
             some = states._replace(offsets=states.offsets[first:], step=states.step[rows])
             results.append(np.zeros((terms, len(some.step))))
             try_dispatch(*given, dispatch, profiles, some, vertices, shed[rows], results[-1])
-        return np.hstack(results)
+        return results[-1] if len(results) == 2 else np.hstack(results)

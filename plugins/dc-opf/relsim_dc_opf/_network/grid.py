@@ -11,7 +11,11 @@ from relsim_framework.compiling import kernel
 
 SLACK_MW = 1e-8
 """By how much a constraint may be missed."""
-_LEAST_X_PU = 1e-9
+_TIE_X_PU = 1e-9
+"""Stands for a reactance of zero."""
+_LEAST_X_PU, _TIED_RATING = 1e-5, 0.99
+"""With other reactances no smaller, that moves flows by 1e-4 of a tie's at most. Ratings are cut
+by a hundred times as much, so that a dispatch within them is still known to be feasible."""
 
 routine = kernel(error_model="numpy", _nrt=False)
 """Compiles a function that allocates nothing. Counting references took a third of the time."""
@@ -65,16 +69,28 @@ class Injections(NamedTuple):
     first_bus_column: int
     by_priority: bool
     """The sharing rule; the other is proportional."""
+    may_shed: bool
+    """Whether the simplex method can prove an optimum above the islands' deficits."""
+
+
+def can_screen(system: System) -> bool:
+    """Whether the screens' network is the system's, or so near it that a margin covers the gap."""
+    ties = [each for each in system.branches if not each.x_pu]
+    least = min((abs(b.x_pu) * b.tap_pu for b in system.branches if b.x_pu), default=np.inf)
+    return not ties or (least >= _LEAST_X_PU and not any(each.shift_deg for each in ties))
 
 
 def network_of(system: System) -> Network:
-    """Return the system's network. A reactance of zero is replaced, and then proves nothing."""
+    """Return the system's network."""
     branches = system.branches
     start, end = (_buses(system, branches, side) for side in ("from_bus", "to_bus"))
     later = _eliminate(len(system.buses), start, end)
     edges = [(bus, other) for bus, others in later.items() for other in others]
     number = {pair: edge for edge, both in enumerate(edges) for pair in (both, both[::-1])}
     rating = np.array([each.rating_cont_mva or np.inf for each in branches], float)
+    if not all(each.x_pu for each in branches):
+        # A radial branch's flow is exact, and its rating is used to bound the curtailment.
+        rating[np.setdiff1d(np.arange(len(branches)), _radial(system)[1])] *= _TIED_RATING
     return Network(
         _whole(later),
         _whole(np.cumsum([0, *map(len, later.values())])),
@@ -83,7 +99,7 @@ def network_of(system: System) -> Network:
         _whole(number[pair] for pair in zip(start.tolist(), end.tolist(), strict=True)),
         start,
         end,
-        np.array([1 / ((each.x_pu or _LEAST_X_PU) * each.tap_pu) for each in branches], float),
+        np.array([1 / ((each.x_pu or _TIE_X_PU) * each.tap_pu) for each in branches], float),
         np.radians(np.array([each.shift_deg for each in branches], float)) * system.base_mva,
         rating,
         _whole(np.where(np.isinf(rating), 0, system.timeline.branch_profile)),
@@ -108,6 +124,7 @@ def injections_of(system: System, *, by_priority: bool) -> Injections:
         *_radial(system),
         system.columns.buses.start,
         by_priority,
+        by_priority and all(each.x_pu for each in system.branches),
     )
 
 

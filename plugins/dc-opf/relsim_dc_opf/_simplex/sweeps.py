@@ -70,7 +70,7 @@ def settle(
     proved: Bools,
 ) -> int:
     """Fill in `shed` and `proved` for the first of `rows`, and return how many that was."""
-    by_priority, memory.work[0] = injections.by_priority, 0.0
+    may_shed, memory.work[0] = injections.may_shed, 0.0
     for done, row in enumerate(rows):
         if memory.work[0] > WORK_PER_CALL:
             return done
@@ -96,10 +96,10 @@ def settle(
             proved[row] = True
             continue
         for bus in range(len(base_dispatch_pu)):
-            if by_priority:
+            if may_shed:
                 shed[row, bus] = 0.0
-            state.load[bus] -= shed[row, bus]  # the proportional rule can only be tried as it is
-        proved[row] = redispatch(network, injections, state, by_priority, memory, shed[row])
+            state.load[bus] -= shed[row, bus]  # or else the deficit stays as it was shared
+        proved[row] = redispatch(network, injections, state, may_shed, memory, shed[row])
     return len(rows)
 
 
