@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 from attrs import asdict
 
-from relsim_ageing._frequency import failure_frequency
+from relsim_ageing._frequency import counted_failures
 from relsim_framework import HOURS_PER_YEAR
 from relsim_framework.cli import JsonFlag, StudyLoader, print_json, print_table, study_command
 
@@ -17,12 +17,12 @@ def failures(
         list[str] | None, typer.Option(help="An id or shell pattern; repeatable. By default all.")
     ] = None,
     period_h: Annotated[float, typer.Option(help="The length of a period.")] = HOURS_PER_YEAR,
-    samples: Annotated[int, typer.Option(help="Histories to simulate.")] = 100_000,
+    samples: Annotated[int, typer.Option(help="Histories to simulate, if time allows.")] = 100_000,
     as_json: JsonFlag = False,
 ) -> None:
     """Estimate how often components go out, period by period."""
     study = load()
-    table = failure_frequency(study, component or ["*"], period_h=period_h, samples=samples)
+    table, samples = counted_failures(study, component or ["*"], period_h, samples)
     if as_json:
         rows = {name: {k: asdict(e) for k, e in row.items()} for name, row in table.items()}
         settings = {"seed": study.seed, "period_h": period_h, "samples": samples}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import evolve
 
 from relsim_framework import (
     HOURS_PER_YEAR,
@@ -12,15 +13,18 @@ from relsim_framework import (
     Estimate,
     InputError,
     Ints,
+    OutOfTime,
     Paths,
     Problem,
     Streams,
     Study,
     Sums,
     Tally,
+    time_limit,
 )
 
 _MAX_CELLS = 1_000_000
+_FEW_FAILURES = 50
 _BATCHES = 20
 """The fewest on which an error rests, when the sampler's paths are not independent."""
 
@@ -36,7 +40,15 @@ def failure_frequency(
 
     A failure is any fall in available capacity after the start, whatever its cause. Only the
     models of `components`, which are ids or shell patterns, are simulated; nothing is evaluated.
+    There are fewer `samples` if the study's `stop.max_seconds` runs out.
     """
+    return counted_failures(study, components, period_h, samples)[0]
+
+
+def counted_failures(
+    study: Study, components: Sequence[str], period_h: float, samples: int
+) -> tuple[Breakdown, int]:
+    """Do as `failure_frequency`, and also return the number of samples."""
     problem = Problem(study)
     hours = problem.horizon.hours
     columns = study.system.select([components] if isinstance(components, str) else components)
@@ -58,16 +70,29 @@ def failure_frequency(
 
     def estimate(row: int, period: int) -> Estimate:
         key, length_h = row * periods + period, min(period_h, hours - period * period_h)
-        found = Estimate.sampled(mean[key], variance[key], tally.units, "/yr")
-        if not mean[key]:
-            most = -math.log(0.05) / tally.samples if tally.units == tally.samples else None
-            found = Estimate(0.0, 0.0, (0.0, most), "/yr")
-        return found.scaled(HOURS_PER_YEAR / length_h)
+        return _frequency(mean[key], variance[key], tally).scaled(HOURS_PER_YEAR / length_h)
 
-    return {
+    table = {
         study.system.components[column].id: {str(p + 1): estimate(row, p) for p in range(periods)}
         for row, column in enumerate(columns)
     }
+    return table, tally.samples
+
+
+def _frequency(mean: float, variance: float, tally: Tally) -> Estimate:
+    """Estimate a mean count. Where failures are few, its interval is at least a Poisson count's."""
+    from scipy.special import gammaincinv
+
+    found, count = Estimate.sampled(mean, variance, tally.units, "/yr"), mean * tally.samples
+    if count >= _FEW_FAILURES:
+        return found
+    (low, high), note = found.ci95, "few samples" if count else "not seen"
+    if high is None or tally.units != tally.samples:
+        return evolve(found, ci95=(0.0, None), note=note)
+    least = gammaincinv(count, 0.025) if count else 0.0
+    most = gammaincinv(count + 1, 0.975 if count else 0.95)
+    limits = min(low, least / tally.samples), max(high, most / tally.samples)
+    return evolve(found, ci95=(float(limits[0]), float(limits[1])), note=note)
 
 
 def _count(
@@ -79,17 +104,27 @@ def _count(
     independent = study.sampler.independent
     size = sampler.chunk if independent else min(sampler.chunk, math.ceil(samples / _BATCHES))
     tally = Tally()
-    for first in range(0, samples, size):
-        count = min(size, samples - first) if independent else size
-        paths = sampler.draw(Streams(study.seed).child("failures", first), count)
-        assert isinstance(paths, Paths)
-        falls = _falls(paths, columns)
-        period = np.minimum(paths.time_h[falls] / period_h + 1e-9, periods - 1).astype(np.int64)
-        key = np.searchsorted(columns, paths.column[falls]) * periods + period
-        sums = Sums.of(paths.sample[falls], key, {"failures": np.ones(len(key))})
-        batch = Tally(samples=count, units=count, sums={"system": sums})
-        tally += batch if independent else batch.as_one_unit()
+    try:
+        with time_limit(study.stop.max_seconds):
+            for first in range(0, samples, size):
+                count = min(size, samples - first) if independent else size
+                paths = sampler.draw(Streams(study.seed).child("failures", first), count)
+                assert isinstance(paths, Paths)
+                batch = _tally(paths, columns, period_h, periods)
+                tally += batch if independent else batch.as_one_unit()
+                problem.check_time()
+    except OutOfTime:
+        if not tally.samples:
+            raise
     return tally
+
+
+def _tally(paths: Paths, columns: tuple[int, ...], period_h: float, periods: int) -> Tally:
+    falls = _falls(paths, columns)
+    period = np.minimum(paths.time_h[falls] / period_h + 1e-9, periods - 1).astype(np.int64)
+    key = np.searchsorted(columns, paths.column[falls]) * periods + period
+    sums = Sums.of(paths.sample[falls], key, {"failures": np.ones(len(key))})
+    return Tally(samples=len(paths), units=len(paths), sums={"system": sums})
 
 
 def _falls(paths: Paths, columns: tuple[int, ...]) -> Ints:

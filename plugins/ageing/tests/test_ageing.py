@@ -1,10 +1,14 @@
+import time
+from itertools import count
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from relsim_ageing import Ageing, failure_frequency
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
+from plugins.ageing.tests.ageing_exact import four_bus_eens_mwh, transformer_out
 from relsim_framework import Bus, Generator, InputError, Problem, System, load_study, run
 from tests.support import assert_agrees
 
@@ -134,3 +138,30 @@ def test_bad_input_is_refused():
         run(study({}, name="snapshot"))
     with pytest.raises(InputError, match="health_index must be at most 1"):
         Ageing(health_index=80)
+
+
+def test_the_command_keeps_to_its_time_and_says_how_many_samples_it_took(relsim, monkeypatch):
+    ticks = count()
+    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
+    limits = "--samples", 10**12, "--set", "stop.max_seconds=5"
+    found = relsim("failures", "four-bus", "--evaluator", "capacity", *limits, "--json").json
+    assert 100 < found["samples"] < 10**7
+    assert found["components"]["4"]["1"]["value"] == pytest.approx(5, rel=0.1)
+
+
+def test_a_few_failures_get_a_poisson_interval():
+    found = failure_frequency(study({}, mttf_h=100 * YEAR, hours=YEAR), samples=500)["T"]["1"]
+    seen, (low, high) = round(500 * found.value), found.ci95
+    assert (0 < seen < 15, found.note) == (True, "few samples")
+    assert poisson(500 * high).cdf(seen) == pytest.approx(0.025)
+    assert poisson(500 * low).sf(seen - 1) <= 0.025 + 1e-9
+
+
+def test_the_four_bus_case_has_its_exact_unavailability_and_energy():
+    assert four_bus_eens_mwh() == pytest.approx(0.075874, abs=1e-6)
+    settings = {"system.health_index": 0.3, "output.by": []}
+    result = run("four-bus-ageing", strategy="subspace", settings=settings, cov=0.012, seed=1)
+    assert_agrees(result["EENS"], four_bus_eens_mwh(0.3), cov=0.012)
+    model = {"health_index": 0.3, "maintenance_rate_per_yr": 0.033}
+    result = run(study(model, mttf_h=YEAR / 0.0036, mttr_h=367.6, hours=YEAR))
+    assert_agrees(result["LOLP"], transformer_out(0.3, 5).mean(), cov=0.04)

@@ -177,11 +177,7 @@ class TrialSimulator:
                 np.arange(count), spells.states.time_h, outcome, np.empty((count, 0)), carry
             )
         evaluated = self.memory.resume(spells, carry, self.problem.horizon.hours)
-        counts, failed = self.problem.counts, evaluated.outcome.failed
-        counts["evaluations"] += count
-        if failed is not None and (failures := int(failed.sum())):
-            counts["solver_failures"] += failures
-            counts[f"_cause {evaluated.outcome.cause or 'no cause was given'}"] += failures
+        self.problem.count(evaluated.outcome, count)
         self.problem.check_time()
         return evaluated
 

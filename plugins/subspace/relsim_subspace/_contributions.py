@@ -48,12 +48,15 @@ def pieces_of(problem: Problem, paths: Paths, cuts_h: Floats) -> Iterator[Pieces
         last = np.maximum(np.searchsorted(cuts_h[1:-1], ended - slack_h), first)
         spell, period = ranges(first, last - first + 1)
         start_h = np.maximum(began[spell], cuts_h[period])
+        failed = None if losses.failed is None else losses.failed[spell]
         cut = Losses(
             losses.sample[spell],
             evolve(losses.states[spell], time_h=start_h),
             np.minimum(ended[spell], cuts_h[period + 1]) - start_h,
             losses.shed_mw[spell],
             np.asarray(losses.entries)[spell] * (start_h > cuts_h[period] + slack_h),
-            losses.failures,
+            losses.failures if failed is None else int(failed.sum()),
+            failed=failed,
+            cause=losses.cause,
         )
         yield Pieces(cut, cut.sample * periods + period)

@@ -1,12 +1,13 @@
 """Learns the subspaces' masses by cross-entropy (7.2.5), and weights for single trajectories."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
 
-from relsim_framework import Bools, Floats, Ints, Problem, Streams
+from relsim_framework import Bools, Floats, Ints, OutOfTime, Problem, Streams
 from relsim_framework.tilting import Law
 from relsim_subspace._contributions import Pieces, pieces_of
 from relsim_subspace._failure_modes import memberships
@@ -32,6 +33,18 @@ class PilotLosses(NamedTuple):
     """(n, processes) whose failures made the loss worse."""
 
 
+class Round(NamedTuple):
+    """What a round of the pilot found, and the time that it took."""
+
+    losses: PilotLosses
+    loss_share: float
+    """Of its pieces."""
+    relative_variance: float
+    """Of one resampled path, or somewhat more."""
+    pools_s: float
+    path_s: float
+
+
 @frozen(eq=False)
 class Pilot:
     """Draws resamples to learn from."""
@@ -42,23 +55,36 @@ class Pilot:
     """The index that the masses are fitted to: "PPC" gives equation 7.37, and "EENS" 7.36."""
     size: int
 
-    def run_round(self, streams: Streams, law: Law) -> tuple[PilotLosses, float]:
-        """Run one round, on new pools. Return its losses, and the share of pieces that they are."""
-        proposal, found, pieces = self.sampler.proposal(streams, law), [], 0
-        for drawn, chunks in self._chunks(streams, proposal):
-            for chunk in chunks:
-                piece, cost = chunk.contributions(self.index)
-                subspace = proposal.subspaces(drawn, piece)
-                causes = self._causes(chunk) & (subspace > 0)
-                found.append((cost * np.exp(drawn.log_weight[piece]), subspace, causes))
-            pieces += len(drawn.log_weight)
-            if sum(len(each[0]) for each in found) >= _ENOUGH_LOSSES or pieces >= _MOST_PIECES:
-                break
+    def run_round(self, streams: Streams, law: Law) -> Round:
+        """Run one round, on new pools. If time runs out in it, return what it has found."""
+        began, found, pieces = time.perf_counter(), [], 0
+        proposal, pooled = self.sampler.proposal(streams, law), time.perf_counter()
+        try:
+            for drawn, chunks in self._chunks(streams, proposal):
+                found += [self._observed(proposal, drawn, chunk) for chunk in chunks]
+                pieces, ended = pieces + len(drawn.log_weight), time.perf_counter()
+                if sum(len(each[0]) for each in found) >= _ENOUGH_LOSSES or pieces >= _MOST_PIECES:
+                    break
+        except OutOfTime:
+            if not pieces:
+                raise
         value, subspace, causes = map(np.concatenate, zip(*found, strict=True))
-        kept = np.flatnonzero(value > 0)[: 2 * _ENOUGH_LOSSES]
-        return PilotLosses(_truncated(value[kept]), subspace[kept], causes[kept]), len(
-            value
-        ) / pieces
+        kept, paths = np.flatnonzero(value > 0)[: 2 * _ENOUGH_LOSSES], pieces / self.sampler.periods
+        return Round(
+            PilotLosses(_truncated(value[kept]), subspace[kept], causes[kept]),
+            loss_share=len(value) / pieces,
+            relative_variance=paths * (value @ value) / value.sum() ** 2 if len(kept) else np.inf,
+            pools_s=pooled - began,
+            path_s=(ended - pooled) / paths,
+        )
+
+    def _observed(
+        self, proposal: Proposal, drawn: Resamples, chunk: Pieces
+    ) -> tuple[Floats, Ints, Bools]:
+        piece, added = chunk.contributions(self.index)
+        subspace = proposal.subspaces(drawn, piece)
+        causes = self._causes(chunk) & (subspace > 0)
+        return added * np.exp(drawn.log_weight[piece]), subspace, causes
 
     def per_trajectory(self, streams: Streams, proposal: Proposal, share: float) -> Proposal:
         """Give each trajectory of these pools a weight of its own (7.23), in a `share` of draws."""
@@ -84,14 +110,16 @@ class Pilot:
     def _chunks(
         self, streams: Streams, proposal: Proposal
     ) -> Iterator[tuple[Resamples, Iterator[Pieces]]]:
-        for first in range(0, self.size, self.sampler.chunk):
-            drawn = proposal.draw(streams, min(self.sampler.chunk, self.size - first))
+        """Yield resamples and their losses. Under a time limit, the first chunks are small."""
+        first, hurried = 0, self.problem.seconds_left < np.inf
+        while count := min(self.sampler.chunk, self.size - first, first + 8 if hurried else np.inf):
+            drawn, first = proposal.draw(streams, int(count)), first + int(count)
             yield drawn, pieces_of(self.problem, drawn.paths, proposal.cuts_h)
 
     def _causes(self, chunk: Pieces) -> Bools:
         """Say, for the worst spell of each piece, which processes shed less if they are undone.
 
-        An evaluator with memory cannot judge a state by itself, so all that are out then count.
+        An evaluator with memory cannot evaluate a state by itself, so all that are out then count.
         """
         order = np.lexsort(
             (chunk.losses.shed_mw.sum(axis=1) * chunk.losses.duration_h, chunk.piece)

@@ -1,9 +1,10 @@
 """The plan: each batch simulates new pools and resamples them."""
 
-from typing import Any, cast
+from collections.abc import Mapping
+from typing import Any, Self, cast
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, evolve, frozen
 
 from relsim_framework import Answer, Floats, Plan, Problem, Streams, Tally
 from relsim_framework.tilting import Law
@@ -56,7 +57,8 @@ class Resample(Plan):
             piece, added = chunk.contributions(self.index)
             own[piece] = added
             losses = chunk.losses if whole else chunk.weighted(weight)
-            tally += problem.tally_losses([losses], 0, weight if whole else None)
+            per_path = (weight, drawn.paths) if whole else (None, None)
+            tally += problem.tally_losses([losses], 0, *per_path)
         cost = (weight * own).reshape(count, -1).sum(axis=1)
         counts = {
             "_weighted cost": cost.sum(),
@@ -96,6 +98,19 @@ class Resample(Plan):
                 rng = Streams(problem.study.seed).rng("bootstrap")
                 diagnostics["bootstrap"] = bootstrapped(tally, self.bootstrap, rng)
         return Answer(diagnostics=diagnostics, warnings=tuple(warnings))
+
+    def saved(self) -> Mapping[str, Any]:
+        """Return the masses and the settings."""
+        law = {"masses": self.law.values, "shares": self.law.shares}
+        return asdict(self, recurse=False) | {"law": law}
+
+    @classmethod
+    def restored(cls, problem: Problem, saved: Mapping[str, Any]) -> Self:
+        """Undo `saved`."""
+        nominal = cast("Resampling", problem.sampler).by_period(saved["period_h"]).law
+        masses, shares = (np.array(saved["law"][key], float) for key in ("masses", "shares"))
+        tuples = {key: saved[key] and tuple(saved[key]) for key in ("refit", "warnings")}
+        return cls(**{**saved, **tuples, "law": evolve(nominal, values=masses, shares=shares)})
 
     def _sampler(self, problem: Problem) -> Resampler:
         return cast("Resampling", problem.sampler).by_period(self.period_h)

@@ -21,6 +21,7 @@ from relsim_framework import (
     SamplerPlugin,
     Streams,
     System,
+    check_time,
     option,
 )
 from relsim_framework.tilting import Law, Parameter, Tiltable
@@ -59,7 +60,7 @@ class Resampled(SamplerPlugin):
         le=1e9,
     )
     resamples: int | None = option(
-        None, "Paths drawn from each pool; by default up to its size.", ge=2
+        None, "Paths drawn from each pool; by default up to its size, as the target needs.", ge=2
     )
     subspaces: int = option(
         3, "One for no failure; the others rank trajectories by time out.", ge=2, le=20
@@ -114,6 +115,8 @@ class Resampler:
         """
         inner = np.arange(1, math.ceil(self.horizon.hours / period_h - 1e-9)) - math.pi * 1e-6
         cuts_h = np.array([0, *inner * period_h, self.horizon.hours])
+        if np.array_equal(cuts_h, self.cuts_h):
+            return self
         return self._by_period.setdefault(period_h, evolve(self, cuts_h=cuts_h))
 
     @property
@@ -223,6 +226,7 @@ class Resampler:
     ) -> Iterator[Outages]:
         chunk = max(1, int(_EVENTS / (events + 1)))
         for first in range(0, size, chunk):
+            check_time()
             year = np.arange(first, min(first + chunk, size)) % self.system.timeline.years
             found = simulate(process, streams.rng(process.id), year, self.horizon)
             yield Outages.of(found, first, self.cuts_h)

@@ -1,19 +1,22 @@
 """The strategy `subspace`. Equation and section numbers are those of Bjerkebaek's thesis."""
 
-from typing import Literal, cast
+from collections.abc import Mapping
+from typing import Any, Literal, cast
 
 import numpy as np
 from attrs import frozen
 
 from relsim_framework import (
+    OutOfTime,
     Plan,
     Problem,
     StrategyPlugin,
     Streams,
     option,
+    time_limit,
 )
 from relsim_framework.tilting import Law
-from relsim_subspace._learning import Pilot, PilotLosses, broad, fitted
+from relsim_subspace._learning import Pilot, PilotLosses, Round, broad, fitted
 from relsim_subspace._periods import choose_period
 from relsim_subspace._plan import Resample
 from relsim_subspace._sampler import Resampler, Resampling
@@ -22,6 +25,11 @@ _MIN_EFFECTIVE_LOSSES = 300
 """Effective losses, short of which learning goes on."""
 _EXPLORING = 0.8
 """The share of a pilot's later rounds that goes on looking for other failure modes."""
+_ROUND_SHARE = 0.6
+"""Of the time that is left for learning, what one round may take."""
+_BATCHES = 20
+"""The fewest on which a run stops."""
+_MARGIN, _MIN_RESAMPLES = 4, 1000
 
 
 @frozen(kw_only=True)
@@ -55,6 +63,9 @@ class Subspace(StrategyPlugin):
     )
     bootstrap: int = option(2000, "Bootstrap samples of the batches; 0 for none.", ge=0, le=1e5)
 
+    def prepare(self, problem: Problem) -> None:
+        """Do nothing: building the sampler has loaded its kernels, and a draw would fill pools."""
+
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Learn the masses once; they carry over to every batch's pools."""
         period_h, warnings = choose_period(problem, self.period_h, streams.child("period"))
@@ -62,40 +73,51 @@ class Subspace(StrategyPlugin):
         basis = problem.study.stop.basis
         index = "LOLE" if basis == "LOLE_DAYS" else basis  # a piece has no count of days
         target = "PPC" if self.fit == "loss" else index
-        law, rounds = sampler.law, 0
+        law, rounds, batch_size = sampler.law, list[Round](), sampler.batch_size
         if self.weights != "uniform" and sampler.processes:
-            learned, reach, rounds = self._iterate(
-                Pilot(problem, sampler, target, self.pilot), streams
-            )
+            pilot = Pilot(problem, sampler, target, self.pilot)
+            learned, reach, rounds = self._iterate(pilot, streams)
             law = self._mixed(sampler, learned, self.defensive, reach)
+            batch_size = sampler.options.resamples or _batch_size(problem, batch_size, rounds[-1])
             if learned is None:
                 warnings.append("The pilot saw no loss. Raise strategy.pilot or sampler.pool.")
         return Resample(
             law=law,
             period_h=period_h,
-            batch_size=sampler.batch_size,
+            batch_size=batch_size,
             index=index,
             refit=(target, self.pilot) if self.weights == "trajectory" else None,
             bootstrap=self.bootstrap,
-            rounds=rounds,
+            rounds=len(rounds),
             warnings=tuple(warnings),
         )
 
-    def _iterate(self, pilot: Pilot, streams: Streams) -> tuple[Law | None, float, int]:
+    def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan:
+        """Return the plan that a checkpoint kept."""
+        return Resample.restored(problem, saved)
+
+    def _iterate(self, pilot: Pilot, streams: Streams) -> tuple[Law | None, float, list[Round]]:
         """Do steps 1 to 4 of 7.2.5. Return the law, how far the search reached, and the rounds."""
-        sampler, learned, reach, seen = pilot.sampler, None, 1.0, []
+        sampler, learned, reach, rounds = pilot.sampler, None, 1.0, []
         for number in range(self.rounds):
             law = self._mixed(sampler, learned, _EXPLORING if self.defensive else 0, reach)
-            observed, hit_share = pilot.run_round(streams.child("round", number), law)
-            seen.append(observed)
+            share = 1 if number == self.rounds - 1 else _ROUND_SHARE
+            try:
+                with time_limit(share * pilot.problem.seconds_left):
+                    rounds.append(pilot.run_round(streams.child("round", number), law))
+            except OutOfTime:
+                if learned is None:
+                    raise
+                break
+            seen = (each.losses for each in rounds)
             observed = PilotLosses(*map(np.concatenate, zip(*seen, strict=True)))
             if not len(observed.value):
                 reach *= 2
                 continue
             learned = fitted(sampler, observed, self.parts, self.screening)
-            if hit_share >= self.rho and observed.value.sum() >= _MIN_EFFECTIVE_LOSSES:
+            if rounds[-1].loss_share >= self.rho and observed.value.sum() >= _MIN_EFFECTIVE_LOSSES:
                 break
-        return learned, reach, len(seen)
+        return learned, reach, rounds
 
     def _mixed(self, sampler: Resampler, learned: Law | None, share: float, reach: float) -> Law:
         """Add a defensive `share`. Its uniform part is what bounds the weights."""
@@ -103,3 +125,18 @@ class Subspace(StrategyPlugin):
         if self.start == "broad":
             rest = Law.mixture([rest, broad(sampler, reach, learned)], [0.25, 0.75])
         return Law.mixture([learned, rest], [1 - share, share]) if learned else rest
+
+
+def _batch_size(problem: Problem, most: int, last: Round) -> int:
+    """Return the resamples for each pool: few enough that the fewest batches are not too many.
+
+    They should neither far overshoot the target, nor outlast the time limit.
+    """
+    stop, size = problem.study.stop, float(most)
+    if stop.cov:
+        needed = last.relative_variance / stop.cov**2
+        size = min(size, max(_MARGIN * needed / _BATCHES, _MIN_RESAMPLES))
+    if stop.max_seconds:
+        batch_s = stop.max_seconds / 2 / _BATCHES
+        size = min(size, max(batch_s - last.pools_s, last.pools_s) / last.path_s)
+    return max(2, int(size))

@@ -1,13 +1,18 @@
 import pickle
+import time
 import tracemalloc
 
 import numpy as np
 import pytest
+from attrs import field, frozen
+from relsim_subspace import Subspace
 
 from relsim_framework import (
     Bus,
+    EvaluatorPlugin,
     Generator,
     InputError,
+    Outcome,
     Problem,
     Storage,
     Streams,
@@ -40,14 +45,14 @@ def subspace(source, sampler=SMALL, strategy=None, **choices):
     ("case", "total", "pairs"),
     [
         ("four-bus", 0.8575311, {"3 + 4": 0.309717, "2 + 4": 0.525580, "2 + 3": 0.0222342}),
-        ("four-bus-ageing", 0.07578, {"3 + 4": 0.002859, "2 + 4": 0.004940, "2 + 3": 0.06798}),
+        ("four-bus-ageing", 0.075874, {"3 + 4": 0.002859, "2 + 4": 0.004940, "2 + 3": 0.06798}),
     ],
 )
 def test_the_four_bus_cases_by_contingency(case, total, pairs):
     result = subspace(case, {"pool": 4000, "bottleneck_pool": 50}, cov=0.02)
     assert result.converged
     assert not result.warnings
-    assert_agrees(result["EENS"], total, cov=0.021, uncertainty=0.0001)
+    assert_agrees(result["EENS"], total, cov=0.021)
     for name, exact in pairs.items():
         assert_agrees(result.breakdowns["contingency"][name]["EENS"], exact, cov=0.12)
     assert result.diagnostics["gain"] > 20
@@ -219,3 +224,50 @@ def test_intervals_cover_with_the_stopping_rule():
     truth, values = (200 / 200_200) ** 2, np.array([each.value for each in results])
     assert np.mean([each.ci95[0] <= truth <= each.ci95[1] for each in results]) >= 0.91
     assert abs(values.mean() - truth) < 3 * values.std() / 200**0.5
+
+
+@pytest.mark.parametrize("strategy", [{}, {"weights": "trajectory", "period_h": 3000}])
+def test_a_resumed_run_keeps_its_masses_and_learns_nothing(strategy, tmp_path, monkeypatch):
+    def until(samples, **more):
+        return subspace(spare(), strategy=strategy, settings={"stop.max_samples": samples}, **more)
+
+    whole, _ = until(5000), until(1, out=tmp_path)
+    monkeypatch.setattr(Subspace, "learn", None)
+    resumed = until(5000, out=tmp_path, resume=True)
+    assert resumed.diagnostics["batches"] > 1
+    assert (resumed.indices, resumed.evaluations) == (whole.indices, whole.evaluations)
+
+
+@frozen(kw_only=True)
+class Frail(EvaluatorPlugin):
+    """Sheds 1 MW with a unit out, and fails with both. Each state takes `seconds` on `clock`."""
+
+    clock: list = field(factory=lambda: [0.0])
+    seconds: float = 0.0
+
+    def build(self, system):
+        return self
+
+    def evaluate(self, states):
+        self.clock[0] += self.seconds * len(states)
+        out = 2 - states.values[:, :2].sum(axis=1)
+        return Outcome(1.0 * (out[:, None] > 0), failed=out == 2, cause="toy: gave up")
+
+
+def test_solver_failures_keep_their_share_when_paths_are_cut_into_periods():
+    choices = {"evaluator": Frail(), "sampler": {"pool": 300}, "seed": 1, "cov": 0.005}
+    result = run(spare(mttf_h=800), strategy={"name": "subspace", "period_h": 300}, **choices)
+    share = result.diagnostics["solver_failure_share"]["LOLE"]
+    assert share == pytest.approx(0.2**2 / (1 - 0.8**2), rel=0.05)
+    assert "toy: gave up" in str(result.warnings)
+
+
+def test_with_little_time_it_uses_what_it_has_learned_and_makes_short_batches(monkeypatch):
+    slow = Frail(seconds=1e-2)
+    monkeypatch.setattr(time, "perf_counter", lambda: slow.clock[0])
+    choices = {"evaluator": slow, "strategy": "subspace", "seed": 1, "cov": 0}
+    result = run(spare(), settings={"stop.max_seconds": 100}, **choices)
+    assert 90 < slow.clock[0] < 120
+    assert result.diagnostics["rounds"] >= 1
+    assert result.diagnostics["batches"] >= 20
+    assert_agrees(result["LOLP"], 1 - (1 - 200 / 200_200) ** 2, cov=0.08)
