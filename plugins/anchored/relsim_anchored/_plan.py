@@ -1,21 +1,20 @@
 """The plan of the strategy `anchored`, and its form in a checkpoint."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
 from relsim_anchored._learning.regions import regions_of
+from relsim_anchored._learning.unanchored import Unanchored
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
 from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
-from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally, listing
+from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally
 
 _FORMAT = 1
-_VOUCHING = 30
-"""With this many losses in as many plain years, one that was never seen can add little."""
 _NOTHING_FOUND = (
     "The pilot found no state that sheds load, so no year is anchored and this is crude sampling."
 )
@@ -41,17 +40,16 @@ class AnchoredPlan(Plan):
     """Draws years from `proposal`, or plain years if there is none."""
 
     proposal: Proposal | None
-    unanchored: tuple[str, ...]
-    """Random processes that can shed load by themselves, and are drawn as usual."""
+    unanchored: Unanchored
     min_samples: int
     _built: _Built = field(repr=False)
 
     @classmethod
-    def of(cls, anchoring: Anchoring, found: Proposal | None, unanchored: Sequence[str]) -> Plan:
+    def of(cls, anchoring: Anchoring, found: Proposal | None, unanchored: Unanchored) -> Plan:
         """Make the plan. Where years are dear, it settles for fewer."""
         quick = Following in anchoring.problem.study.evaluator.provides
         least = 1000 if quick and anchoring.processes.events < 5000 else 300
-        return cls(found, tuple(unanchored), least, _Built(anchoring))
+        return cls(found, unanchored, least, _Built(anchoring))
 
     @property
     def batch_size(self) -> int:
@@ -84,14 +82,8 @@ class AnchoredPlan(Plan):
             "cut_sets": len(proposal.mixture.cut_sets.size),
         }
         years = max(tally.samples, self.min_samples)
-        if not self.unanchored or tally.moments("system")["PPC"][0][0] * years >= _VOUCHING:
-            return Answer(diagnostics=diagnostics)
-        warning = (
-            f"The models of {listing(self.unanchored, 4)} cannot be anchored. A loss of load that "
-            f"they cause less than once in {years:,} horizons may be missing from the indices and "
-            "their errors. --strategy subspace finds such losses."
-        )
-        return Answer(diagnostics=diagnostics, warnings=(warning,))
+        warnings = self.unanchored.warnings(years, tally.moments("system")["PPC"][0][0])
+        return Answer(diagnostics=diagnostics, warnings=warnings)
 
     def saved(self) -> Mapping[str, Any]:
         """Return all but the rankings of the times, which follow from the system."""
@@ -121,7 +113,7 @@ def restored(problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
         return None
     anchoring = Anchoring(problem)
     if "weight" not in saved:
-        return AnchoredPlan.of(anchoring, None, ())
+        return AnchoredPlan.of(anchoring, None, Unanchored())
     cells = Cells.of(problem.system, problem.horizon.hours)
     orders = np.array([region.order for region in regions_of(anchoring, cells)])
     weight, classes = np.array(saved["weight"], float), np.array(saved["classes"], float)
@@ -138,4 +130,4 @@ def restored(problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
     table = CutSetTable(size, chain, state, component, ranking, of_sets)
     mixture = Mixture(weight, log_tilt, np.array(saved["ranking"]), classes, table, orders, cells)
     proposal = Proposal(mixture=mixture, **arrays, **{key: saved[key] for key in _SCALARS})
-    return AnchoredPlan.of(anchoring, proposal, saved["unanchored"])
+    return AnchoredPlan.of(anchoring, proposal, Unanchored(*saved["unanchored"]))

@@ -31,9 +31,7 @@ class Anchored(StrategyPlugin):
 
         anchoring = Anchoring(problem)
         size = self.pilot or min(max(2000, 20 * len(anchoring.processes.ids)), 12_000)
-        pilot = Pilot(anchoring, size)
-        unanchored = pilot.unanchored()
-        return AnchoredPlan.of(anchoring, pilot.run(streams), unanchored)
+        return AnchoredPlan.of(anchoring, *Pilot(anchoring, size).run(streams))
 
     def restore(self, problem: Problem, saved: Mapping[str, Any]) -> Plan | None:
         """Rebuild a plan from a checkpoint."""

@@ -17,7 +17,7 @@ class Tier(IntEnum):
     ADDED = 1
     """It was installed apart from relsim's own, and so presumably for a purpose."""
     SUITED = 2
-    """It runs on the study's sampler, and prefers no other."""
+    """It would run on the kind of sampler that it prefers."""
     OTHER = 3
 
 
@@ -36,9 +36,21 @@ class Candidate:
 
 
 def candidates(study: Study, names: Sequence[str]) -> list[Candidate]:
-    """Return those of the strategies that fit. Within a tier, the most specialised come first."""
+    """Return those of the strategies that fit.
+
+    Within a tier, those on the study's own sampler come first, and then those that need the most,
+    as they are the most specialised.
+    """
     found = [each for name in names if (each := candidate(study, name))]
-    return sorted(found, key=lambda c: (c.tier, -len(_wishes(c.strategy, "needs")), c.name))
+    return sorted(
+        found,
+        key=lambda c: (
+            c.tier,
+            c.sampler is not study.sampler,
+            -len(_wishes(c.strategy, "needs")),
+            c.name,
+        ),
+    )
 
 
 def candidate(study: Study, name: str) -> Candidate | None:
@@ -53,7 +65,7 @@ def candidate(study: Study, name: str) -> Candidate | None:
         if needs <= {*study.evaluator.provides, *sampler.provides}:
             package = next(e.package for e in registry if e.plugin is type(strategy))
             suited = _wishes(strategy, "prefers") <= set(sampler.provides)
-            tier = Tier.SUITED if suited and sampler is study.sampler else Tier.OTHER
+            tier = Tier.SUITED if suited else Tier.OTHER
             if registry.versions[package] != registry.versions.get("relsim-framework"):
                 tier = Tier.ADDED
             return Candidate(name, strategy, sampler, Tier.EXACT if Solvable in needs else tier)

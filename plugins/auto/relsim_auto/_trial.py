@@ -32,6 +32,8 @@ _ENOUGH_HITS, _FEWEST_HITS = 40, 10
 _STOPPING_HITS, _STOPPING_BATCHES = 100, 20
 """No run stops on fewer."""
 _MOST_WEIGHT_SHARE = 0.3
+_PILOT_SHARE = 0.05
+"""A pilot grows to this share of the run that it projects, since a short one misses heavy tails."""
 
 
 @frozen(kw_only=True)
@@ -114,6 +116,7 @@ def tried(
 def _piloted(
     problem: Problem, own: _Watched, plan: Plan, streams: Streams, limit: float
 ) -> dict[str, Any]:
+    """Run ever larger pilots until one is enough to judge by. Return the fields of its trial."""
     stop, before = problem.study.stop, own.counts["evaluations"]
     independent = plan.independent and own.study.sampler.independent
     own.shown, own.whole_samples = 0, problem.whole_samples or _records(problem)
@@ -124,30 +127,40 @@ def _piloted(
         spent, hits = own.counts["evaluations"] - before, tally.hits(stop.index)
         if own.whole_samples and own.shown < tally.samples:
             return {"fault": "it does not draw whole samples, which this study needs"}
-        if independent:
-            size = min(tally.samples, plan.batch_size)
-            if hits >= _ENOUGH_HITS or spent > limit:
-                break
-        elif tally.units >= _BATCHES:
+        if tally.units < _BATCHES:
+            continue
+        if warnings := plan.review(own, tally).warnings:
+            return {"fault": warnings[0], "cut_short": not hits}
+        if not independent or spent > limit:
             break
+        if hits >= _ENOUGH_HITS and _PILOT_SHARE * _still(own, plan, tally)[0] <= 1:
+            break
+        size = min(tally.samples, plan.batch_size)
 
-    answer = answer_of(own, plan, tally)
-    found = {"per_sample": spent / tally.samples}
+    longer, answer = _still(own, plan, tally)
+    found: dict[str, Any] = {"per_sample": spent / tally.samples}
     if fault := _lacking(problem, answer, whole=not plan.known()):
         return found | {"fault": fault}
-    estimate = answer.indices.get(stop.index) or answer.indices[stop.basis]
-    settled = answer.converged or plan.settled(own, tally)
-    if hits < _FEWEST_HITS and not settled:
+    if math.isinf(longer):
         fault = f"{hits or 'none'} of its first {tally.samples:,} samples shed load"
         return found | {"fault": fault, "cut_short": True}
-    longer = 1.0 if settled else (estimate.cov / (stop.cov or _USUAL_COV)) ** 2
-    fewest = _STOPPING_HITS / max(hits, 1), _STOPPING_BATCHES / tally.units
-    longer = max(longer, plan.min_samples / tally.samples, *(() if settled else fewest))
-    fault = next(iter(plan.review(own, tally).warnings), None)
     share = answer.diagnostics.get("largest_weight_share", 0)
     if hits >= _ENOUGH_HITS and share > _MOST_WEIGHT_SHARE:
-        fault = fault or "one sample carries much of its weight"
-    return found | {"work": longer * spent, "estimate": estimate, "fault": fault}
+        found |= {"fault": "one sample carries much of its weight", "cut_short": True}
+    return found | {"work": longer * spent, "estimate": answer.indices[stop.basis]}
+
+
+def _still(own: Problem, plan: Plan, tally: Tally) -> tuple[float, Answer]:
+    """Return how many times as long as its pilot a run would be, and the pilot's answer."""
+    stop, answer = own.study.stop, answer_of(own, plan, tally)
+    hits, fewest = tally.hits(stop.index), max(1, plan.min_samples / tally.samples)
+    if answer.converged or plan.settled(own, tally):
+        return fewest, answer
+    estimate = answer.indices.get(stop.index) or answer.indices.get(stop.basis)
+    if hits < _FEWEST_HITS or estimate is None:
+        return math.inf, answer
+    precise = (estimate.cov / (stop.cov or _USUAL_COV)) ** 2
+    return max(precise, fewest, _STOPPING_HITS / hits, _STOPPING_BATCHES / tally.units), answer
 
 
 def _lacking(problem: Problem, answer: Answer, *, whole: bool) -> str | None:

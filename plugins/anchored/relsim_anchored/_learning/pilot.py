@@ -12,12 +12,13 @@ from relsim_anchored._learning.cut_sets import CutSets
 from relsim_anchored._learning.evidence import Evidence
 from relsim_anchored._learning.fitting import least_variance, refitted
 from relsim_anchored._learning.regions import regions_of
+from relsim_anchored._learning.unanchored import Unanchored
 from relsim_anchored._processes.processes import Instants
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
 from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
-from relsim_framework import Floats, Following, OutOfTime, Pooled, States, Streams
+from relsim_framework import Floats, Following, OutOfTime, Pooled, Streams
 
 _ROUNDS, _DEPTHS = 8, 4
 _SHARING = 20
@@ -52,24 +53,17 @@ class Pilot:
         of_energy = 0.5 if study.stop.basis == "EENS" else 0.2
         self._shares = of_energy, by_place, 1 - of_energy - by_place
 
-    def unanchored(self) -> tuple[str, ...]:
-        """Return the random processes that are not anchored, if they alone can shed load."""
-        rest, system = self._processes.rest, self._problem.system
-        if not rest.random:
-            return ()
-        year, time_h = self._cells.when(self._orders[0, :1])
-        state = States(1.0 - rest.varies[None], system.timeline.step_at(time_h, year), time_h)
-        sheds = any(len(rows) for _, rows, _ in self._anchoring.surrogate.curtailment(state))
-        on_load = rest.varies[system.columns.buses].any()
-        return tuple(each.id for each in rest.random) if sheds or on_load else ()
-
-    def run(self, streams: Streams) -> Proposal | None:
-        """Return the proposal, or `None` if no loss of load was found."""
+    def run(self, streams: Streams) -> tuple[Proposal | None, Unanchored]:
+        """Return the proposal, or `None` if no loss of load was found, and what it leaves out."""
+        anchoring, evidence = self._anchoring, self._evidence
+        unanchored = Unanchored(tuple(each.id for each in self._processes.rest.random))
         with suppress(OutOfTime):
             self._learn_states(streams)
-            if len(self._evidence) and not all(t.exact for t in self._anchoring.surrogate.twins):
-                self._learn_years(streams.child("years"))
-        return self._proposal() if len(self._evidence) else None
+            if len(evidence):
+                unanchored = Unanchored.of(anchoring, self._proposal(), evidence)
+                if not all(twin.exact for twin in anchoring.surrogate.twins):
+                    self._learn_years(streams.child("years"))
+        return self._proposal() if len(evidence) else None, unanchored
 
     def _learn_states(self, streams: Streams) -> None:
         processes, evidence, whole = self._processes, self._evidence, self._regions[0]
