@@ -93,7 +93,7 @@ class AnchoredPlan(Plan):
         tilted = np.flatnonzero(mixture.log_tilt)
         return {
             "format": _FORMAT,
-            "unanchored": self.unanchored,
+            "unanchored": list(self.unanchored),
             "cut_sets": list(mixture.cut_sets),
             "states": mixture.log_tilt.shape[1],
             "rankings": len(mixture.orders),

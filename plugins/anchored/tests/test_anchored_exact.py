@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from attrs import evolve
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
@@ -106,7 +106,6 @@ def over_all_paths(study):
     return problem.tally(paths, chance)
 
 
-@settings(max_examples=40)
 @given(tiny_studies())
 def test_every_index_and_breakdown_is_the_sum_over_all_paths(study):
     result, exact = run(study), over_all_paths(study).sums
@@ -123,7 +122,6 @@ def test_every_index_and_breakdown_is_the_sum_over_all_paths(study):
                     assert_agrees(table[str(label[key])][index], value, cov=0.25)
 
 
-@settings(max_examples=40)
 @given(st.integers(0, 10_000))
 def test_chains_in_continuous_time_agree_with_their_joint_chain(seed):
     """Derated units, chains that are not reversible, common causes, and any start."""
@@ -181,12 +179,11 @@ def test_years_aimed_at_a_variant_also_estimate_it():
     exact = run(evolve(heavier, strategy=study.registry.get("strategy", "outage-table")()))
 
     class Shifted(Problem):
-        variants, whole_samples = (heavier,), True
-
         def tally(self, samples, weight=None):
             return Problem(heavier).tally(samples, weight)
 
     problem, strategy = Shifted(study), study.registry.get("strategy", "anchored")()
+    problem.variants, problem.whole_samples = (heavier,), True
     tally = strategy.learn(problem, Streams(1)).batch(problem, Streams(2), 3000)
     mean, variance = tally.moments("system")["EENS"]
     assert_agrees(Estimate.sampled(mean[0], variance[0], 3000), exact["EENS"].value, cov=0.04)

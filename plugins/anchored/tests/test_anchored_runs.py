@@ -80,6 +80,7 @@ MODELS = [
         "adverse_h": 4,
         "adverse_share": 0.4,
     },
+    {"name": "semi-markov", "components": "G3", "up": {"distribution": "weibull", "shape": 2}},
     {"name": "gaussian-load", "sigma": 0.04},
 ]
 
@@ -194,7 +195,7 @@ def test_a_system_that_cannot_lose_load_is_sampled_plainly():
 
 def test_it_warns_only_of_unanchored_models_that_can_shed_load():
     def warned(evaluator):
-        choices = {"evaluator": evaluator, "models": MODELS[4:5], "seed": 1}
+        choices = {"evaluator": evaluator, "models": [MODELS[5] | {"components": "L3"}], "seed": 1}
         result = run(grid(1e-3), strategy="anchored", settings={"stop.max_samples": 200}, **choices)
         return any("cannot be anchored" in each for each in result.warnings)
 

@@ -47,7 +47,8 @@ class CutSets:
         first, owner = processes.chains.first, processes.owner
         worst = np.lexsort((self._harm, owner))[first[1:] - 1]
         worst = worst[(worst > first[:-1]) & (np.arange(len(worst)) >= len(processes.bands))]
-        sets: set[tuple[int, ...]] = {(int(state),) for state in worst}
+        others = np.setdiff1d(np.arange(first[len(processes.bands)], first[-1]), first)
+        sets: set[tuple[int, ...]] = {(state,) for state in others.tolist()}
         if len(worst) * (len(worst) - 1) <= 2 * _MOST_PAIRS:
             sets.update(combinations(worst.tolist(), 2))
         outage: dict[int, int] = {}

@@ -1,4 +1,4 @@
-"""Whether models that cannot be anchored bear on a study's losses of load, and what to say if so."""
+"""Whether models that cannot be anchored bear on a study's losses of load."""
 
 from typing import NamedTuple
 

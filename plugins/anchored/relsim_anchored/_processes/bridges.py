@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_anchored._processes.chains import OFFSET, PERIOD, YEARS, Chains, count_steps
+from relsim_anchored._processes.chains import BITS, OFFSET, PERIOD, YEARS, Chains, count_steps
 from relsim_anchored._processes.marginals import (
+    advance,
     down_at,
     inflow,
     jump_rates,
@@ -21,8 +22,6 @@ from relsim_anchored._processes.marginals import (
 from relsim_anchored._processes.uniforms import STRIDE, mix, uniform
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner, kernel
-
-_BISECTIONS = 48
 
 
 class Jumps(NamedTuple):
@@ -108,14 +107,24 @@ def _entry_time(
     least = luck * chance[0, state]
     if chains.initial[own] * np.exp(-leaving * time_h) >= least:
         return 0.0
-    low, high = 0.0, min(time_h, settled_h)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        transient(chains, chain, state - state, middle, chance)
-        if chance[0, state] * np.exp(leaving * (middle - time_h)) > least:
-            high = middle
+    low, high, first = 0.0, min(time_h, settled_h), chains.first[chain]
+    size = chains.first[chain + 1] - first
+    for each in range(size):
+        chance[0, each] = chains.initial[first + each]
+    for bit in range(BITS):  # a bisection, in which chance[0] follows `low` if it has powers
+        middle = low + chains.hours * 0.5 ** (bit + 1)
+        if middle >= high:
+            continue
+        if size == 2:
+            transient(chains, chain, state - state, middle, chance)
         else:
-            low = middle
+            advance(chains, chain, bit, chance)
+        if chance[int(size > 2), state] * np.exp(leaving * (middle - time_h)) > least:
+            high = middle
+            continue
+        low = middle
+        for each in range(size):
+            chance[0, each] = chance[1, each]
     return high
 
 

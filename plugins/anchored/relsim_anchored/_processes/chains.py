@@ -16,7 +16,7 @@ CERTAIN = 50.0
 """The hazard of a step whose probability is 1."""
 OFFSET, YEARS, PERIOD, DOWN = range(4)
 """The columns of `Chains.tables`."""
-_SETTLED = 1e-13
+_SETTLED = 1e-11
 """The relative distance from the steady state that counts as none."""
 
 
@@ -97,7 +97,7 @@ def _transient(chain: Chain, initial: Floats, hours: float) -> tuple[Floats, flo
     rates = chain.rates_per_h
     leaving = rates.sum(axis=1)
     flow = initial * leaving
-    if (np.abs(initial @ rates - flow) <= 100 * _SETTLED * flow).all():
+    if (np.abs(initial @ rates - flow) <= _SETTLED * flow).all():
         return initial, 0.0, None
     if len(rates) == 2:
         limit = leaving[::-1] / leaving.sum()

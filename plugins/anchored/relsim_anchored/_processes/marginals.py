@@ -26,6 +26,18 @@ def down_at(chains: Chains, chain: int, year: int, step: int) -> float:
     return float(min(max(chains.initial[up + 1] * kept + chains.limit[up + 1] * (1 - kept), 0), 1))
 
 
+@inner
+def advance(chains: Chains, chain: int, bit: int, chance: Floats) -> None:
+    """Put in `chance[1]` what `chance[0]` becomes over the horizon divided by 2 ** (`bit` + 1)."""
+    size, slot = chains.first[chain + 1] - chains.first[chain], chains.tables[chain, OFFSET]
+    for to in range(size):
+        chance[1, to] = 0.0
+    for state in range(size):
+        share = chance[0, state]
+        for to in range(size):
+            chance[1, to] += share * chains.powers[slot, bit, state, to]
+
+
 @kernel(error_model="numpy", _nrt=False)
 def transient(chains: Chains, chain: int, year: int, time_h: float, chance: Floats) -> None:
     """Do as `marginal`, for a chain that has not settled."""
@@ -44,18 +56,14 @@ def transient(chains: Chains, chain: int, year: int, time_h: float, chance: Floa
     else:
         for state in range(size):
             chance[0, state] = chains.initial[first + state]
-        slot, left = chains.tables[chain, OFFSET], time_h / chains.hours
+        left = time_h / chains.hours
         for bit in range(BITS):
             left *= 2
-            if left < 1:
-                continue
-            left -= 1
-            for to in range(size):
-                chance[1, to] = 0.0
+            if left >= 1:
+                left -= 1
+                advance(chains, chain, bit, chance)
                 for state in range(size):
-                    chance[1, to] += chance[0, state] * chains.powers[slot, bit, state, to]
-            for state in range(size):
-                chance[0, state] = chance[1, state]
+                    chance[0, state] = chance[1, state]
 
 
 @inner

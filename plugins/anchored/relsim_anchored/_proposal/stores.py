@@ -14,6 +14,8 @@ _OUTAGES = 96
 """How many constant outages are tried."""
 _SHORTAGE_H = 8.0
 """About how long a shortage lasts where the load is constant."""
+_DRAINING_H = 24.0
+"""How long before a store runs out its discharge is blamed for that."""
 _MARGINS = 5, 2.5, 1.25, 0.5, 0, -0.75, -2
 """Taken off the firm power, in steps that change the risk about e-fold."""
 
@@ -22,7 +24,7 @@ class Stores:
     """A system's stores, and levels of their output: from their inflow alone, to full power.
 
     Between those lie their firm power and margins on it. Firm power in a step is what the stores
-    cover under the least constant outage that would shed load in that step.
+    give then under the least constant outage that drains them soon after, or exceeds their power.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -128,15 +130,20 @@ def _firm_mw(limits: Floats, outages: Floats, held: float, gain: float, step_h: 
     firm: Floats = limits[1].copy()
     for year in range(limits.shape[1]):
         for outage in outages[::-1]:
-            energy = held
+            energy, since = held, 0
             for step in range(limits.shape[2]):
                 short, power = limits[0, year, step] + outage, limits[1, year, step]
                 if short <= 0:
                     energy += min(-short, limits[2, year, step]) * gain * step_h
-                    energy = min(energy, limits[3, year, step])
+                    if energy >= limits[3, year, step]:
+                        energy, since = limits[3, year, step], step + 1
                     continue
                 given = min(short, power, energy / step_h)
                 energy -= given * step_h
-                if given < short:
-                    firm[year, step] = min(short, power)
+                if given < min(short, power):
+                    for drained in range(max(since, step - int(_DRAINING_H / step_h)), step + 1):
+                        drawn = limits[0, year, drained] + outage
+                        if 0 < drawn < firm[year, drained]:
+                            firm[year, drained] = drawn
+                    since = step + 1
     return firm
