@@ -69,6 +69,9 @@ class Choice:
         """Return what it is worth spending on a candidate's learning: 0 for no trial."""
         if (leader := self.leader()) is None:
             return math.inf
+        witnesses = sum(bool(each.estimate and not each.fault) for each in self.trials.values())
+        if leader.candidate.tier == Tier.ADDED and witnesses == 1:  # it needs a cross-check
+            return math.inf
         enough = _CRUDE_WILL_DO if leader.candidate is crude else _SUITED_WILL_DO
         if candidate.tier > Tier.ADDED and leader.work <= enough * self._trial_work:
             return 0

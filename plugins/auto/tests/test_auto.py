@@ -45,7 +45,7 @@ def rare(**choices):
     ("case", "choices", "chosen"),
     [
         ("rts79", {"evaluator": "capacity"}, "outage-table"),
-        ("rts79", {"evaluator": "capacity", "settings": {"stop.index": "PPC"}}, "anchored"),
+        ("rbts", {"evaluator": "capacity", "settings": {"stop.index": "PPC"}}, "anchored"),
         ("rts79", {"evaluator": "capacity", "settings": {"output.by": ["bus"]}}, "anchored"),
         ("rts79", {"settings": {"system.load": "peak"}}, "crude"),
         ("four-bus", {}, "anchored"),
