@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,8 @@ from hypothesis import strategies as st
 from relsim_formats import write_tables
 from scipy.io import savemat
 
-from plugins.formats.tests.helpers import DATA, EXAMPLES, read
+from plugins.formats.tests.helpers import DATA, EXAMPLES, folder_of, read
+from plugins.formats.tests.test_downloads import UNITS, balance, old_entsoe
 from plugins.formats.tests.test_gmlc import gmlc_folder
 from plugins.formats.tests.test_matpower import CASE, MATRICES, opal_tables
 from relsim_framework import InputError
@@ -56,9 +58,20 @@ EDITS = st.lists(
     min_size=1,
     max_size=3,
 )
+TYPED = {
+    "units": "Unit;Capacity;FOR;MTTR;Units;profile\n;MW;%;d;;\nA;1.200;0,5;2;2;\n"
+    "W;80;;;;wind\nTotal;2480;;;;",
+    "load": "Hour,2018,2019\n1,900,950\n2,1400,1300",
+    "series": "year,month,day,hour,minute,Wind (%)\n2019,1,1,0,0,5\n2019,1,1,0,30,9\n"
+    "2019,1,1,1,0,7\n2019,1,1,1,30,8",
+    "series_more": "Start,duration_h,A_mwh\n00:00,0.5,600\n00:30,1.5,900",
+}
 KINDS = (
     "valley",
     "written",
+    "typed",
+    "entsoe",
+    "eia",
     "opal",
     "gmlc",
     "delta",
@@ -75,6 +88,9 @@ def samples(tmp_path_factory):
     shutil.copytree(EXAMPLES / "valley", folder / "valley")
     shutil.copytree(DATA / "delta", folder / "delta")
     shutil.copy(DATA / "harbour.json", folder)
+    folder_of(folder / "typed", **TYPED)
+    folder_of(folder / "entsoe", units=UNITS, load=old_entsoe(datetime(2031, 3, 30), 4))
+    folder_of(folder / "eia", units=UNITS, load=balance(datetime(2031, 11, 2), 3))
     opal_tables(folder / "opal")
     gmlc_folder(folder / "gmlc")
     conversions = (EXAMPLES / "feeder.m").read_text().rpartition("];")[2]

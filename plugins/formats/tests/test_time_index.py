@@ -123,6 +123,17 @@ def test_a_common_step_keeps_every_row_and_the_total_and_owns_up_to_its_error(le
     assert np.abs(got - lengths_h).max() <= 2e-3 * sum(lengths_h)
 
 
+@pytest.mark.parametrize("heading", ["MW", "Value", "System demand [MW]", "Actual Load"])
+def test_other_headings_of_the_load(tmp_path, heading):
+    system = read(folder_of(tmp_path, units=UNITS, load=f"Hour,{heading}\n1,8\n2,9"))
+    assert loads(system) == [[8, 9]]
+
+
+def test_a_load_that_no_series_gives_is_a_warning(tmp_path):
+    units, buses = "id,bus,p_max_mw\nA,a,9", "id,p_peak_mw\na,8"
+    assert warned(system_of(tmp_path, "laod\n7\n8", units, buses=buses), "stays at its peak")
+
+
 def test_tables_with_different_steps(tmp_path):
     times = [START + n * timedelta(minutes=30) for n in range(4)]
     wind = table("time,wind_pu", times[::2], [0.5, 0.25])

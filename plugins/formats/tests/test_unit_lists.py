@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from plugins.formats.tests.helpers import by_id, folder_of, noted, read, refusal, warned
+from plugins.formats.tests.helpers import EXAMPLES, by_id, folder_of, noted, read, refusal, warned
 from relsim_framework import run
 
 LOAD = "load_mw\n150\n90"
@@ -24,6 +24,7 @@ def figures(system):
         "id,p_max_mw,FOR [%],MTTR (h)\nA,120,0.4,48\nB,60,0.7,12",
         "Unit name,Net capacity (GW),EFORd,Mean time to repair "
         "(days)\nA,0.12,0.004,2\nB,0.06,0.007,0.5",
+        "id,p_max_mw,Forced outage rate (FOR) [%],mttr_h\nA,120,0.4,48\nB,60,0.7,12",
         "Generator,p_max_kw,for_pct,mttr_hours\nA,120000,0.4,48\nB,60000,0.7,12",
         "Plant;Size MW;Forced outage rate in %;Repair time\nA;120;0,4;48\nB;60;0,7;12",
         "Name,Capacity,for_pu,mttr_h\nA,120 MW,0.4%,2 days\nB,60MW,0.7 %,12h",
@@ -40,6 +41,13 @@ def test_headings_and_units(tmp_path, text):
     system = units_of(tmp_path, text)
     assert figures(system) == [pytest.approx((120, 0.004, 48)), pytest.approx((60, 0.007, 12))]
     assert not system.warnings
+
+
+def test_the_manuals_list(tmp_path):
+    page = (EXAMPLES.parent / "formats.md").read_text(encoding="utf-8")
+    system = units_of(tmp_path, page[page.index("Unit,Fuel") :].partition("```")[0])
+    wanted = [(400, 0.085, 144), (400, 0.085, 144), (150, 0.008, 48)]
+    assert figures(system) == list(map(pytest.approx, wanted))
 
 
 def test_rates_with_no_unit(tmp_path):
@@ -88,6 +96,7 @@ A, B, C = "A,coal,80,900,9", "B,coal,40.4,900,9", "C,gas,60,900,9"
         [A, C, B, "Total coal,,120.4,,", "Gas total,,60,,"],
         [A, B, C, ",Summe,180.4,,"],
         [A, B, C, ",,180.4,,"],
+        [A, B, C, "Total,,180.4", "Average,,60.1,900,9"],
         [A, B, C, "Итого,,180.4,,"],
     ],
 )
@@ -103,7 +112,7 @@ def test_what_only_resembles_a_total_is_kept(tmp_path):
     assert warned(units_of(tmp_path, head + "Total imports,,70,,"), "named like totals")
     assert warned(units_of(tmp_path, head + f"{C}\nFleet,,140,,"), "Fleet (140 MW)")
     assert "row 3: this looks like a row of totals" in refusal(
-        folder_of(tmp_path, units=head + f"Sum,,7,,\n{C}")
+        folder_of(tmp_path, units=head + f"Total capacity,,7,,\n{C}")
     )
 
 

@@ -1,5 +1,6 @@
 import csv
 import re
+import tracemalloc
 import zipfile
 from datetime import datetime
 
@@ -101,3 +102,17 @@ def test_large_files_are_refused_unread(tmp_path, name):
 )
 def test_limits_of_text_tables(tmp_path, text, words):
     assert f"more {words} than the limit" in refusal(folder_of(tmp_path, generators=text))
+
+
+def test_a_large_table_takes_a_few_times_its_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("relsim_formats._cells.grid._BLOCK_CELLS", 5_000)
+    header = ",".join(["load_mw", *(f"w{n}_pu" for n in range(40))])
+    rows = "".join(f"\n{row}" + f",0.{row:06}" * 40 for row in range(8_000))
+    read(folder_of(tmp_path, units="id,p_max_mw\nA,9000", load=header + rows[: rows.index("\n2,")]))
+    folder_of(tmp_path, load=header + rows)
+    tracemalloc.start()
+    system = read(tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert system.series["w39"].tolist() == [[row / 1e6 for row in range(8_000)]]
+    assert peak < 4 * len(rows)

@@ -18,8 +18,9 @@ class Synonyms(NamedTuple):
 
     def rank(self, heading: str) -> int | None:
         """Return the place of a heading among the names, if it is one of them."""
-        ranks, (whole, name, base) = _ranks(self.names), _keys(heading)
-        return ranks.get(whole, ranks.get(name) if base in self.bases else None)
+        ranks, (whole, parts, base) = _ranks(self.names), _keys(heading)
+        fits = parts and base in (None, *self.bases) and all(part in ranks for part in parts)
+        return ranks.get(whole, min(ranks[part] for part in parts) if fits else None)
 
     def columns(self, table: Table) -> list[int]:
         """Return the columns that fit and stand for nothing else yet, the best first."""
@@ -53,6 +54,7 @@ def _ranks(names: str) -> dict[str, int]:
 
 
 @lru_cache(64)
-def _keys(heading: str) -> tuple[str, str, str | None]:
+def _keys(heading: str) -> tuple[str, list[str], str | None]:
+    """Take apart a heading such as "Forced outage rate (FOR) [%]"."""
     name, unit = split_heading(heading)
-    return key(heading), key(name), unit.base if unit else None
+    return key(heading), list(filter(None, map(key, name.split("(")))), unit.base if unit else None

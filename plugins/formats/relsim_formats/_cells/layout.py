@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relsim_formats._cells.grid import Grid, IsHeading, header_of
+from relsim_formats._cells.text import mentions_summary
 from relsim_formats._cells.units import split_heading, unit_named
 
 _FOOTNOTE = re.compile(
@@ -47,6 +48,8 @@ def first_misfit(grid: Grid, header: list[str], body: range) -> tuple[int, str] 
     widths = grid.cells.widths[body.start : body.stop]
     named = max(position for position, name in enumerate(["-", *header]) if name)
     wrong = np.array(widths) < (named if grid.separator else 0)
+    if wrong.any():  # a row of totals often stops at its last sum
+        wrong &= [not mentions_summary(c) for c in grid.cells.column(0)[body.start : body.stop]]
     for position in range(len(header), max(widths, default=0)):
         if not (wrong.any() or grid.cells.is_blank(position)):
             wrong |= [cell != "" for cell in grid.cells.column(position)[body.start : body.stop]]

@@ -4,14 +4,20 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand|system|fleet|sub)[- ]?)?(totals?|sum)"
+    r"( (installed|capacity|generation|load|\(?mw\)?))*:?",
+    re.IGNORECASE,
+)
 _TOTAL_WORD = re.compile(
     r"\b(?:(?:sub-?)?total(?:s|e|es|t)?|sum(?:me|ma|a)?|somme|(?:ins)?gesamt\w*|totaal|razem|celkem"
     r"|toplam|yhteensä|overall|all (?:units|plants|generators)|итого|всего|усього|разом)\b|^all$"
     r"|合計|合计|总计|總計|小計|小计|합계|[Σ∑]",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(annual )?(average|avg|mean|m(ax|in)(imum)?|peak)\b.{0,20}", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(annual )?(average|avg|mean|m(ax|in)(imum)?|peak)( load| demand)?:?", re.IGNORECASE
+)
 _MISSING = {
     "",
     "-",

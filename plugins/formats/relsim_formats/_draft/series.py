@@ -38,6 +38,7 @@ def series_columns(draft: Draft) -> IsHeading:
     return is_heading
 
 
+@np.errstate(all="ignore")  # what overflows is refused as not finite
 def apply_series(draft: Draft, tables: Iterable[Table], *, fill_gaps: bool = False) -> None:
     """Add the tables' series. Those in MW become profiles of what follows them."""
     profiles = Profiles(draft)
@@ -76,8 +77,12 @@ def apply_series(draft: Draft, tables: Iterable[Table], *, fill_gaps: bool = Fal
                 profiles.add(each.name, unit, each.take())
         except InputError as error:
             raise each.error(error) from None
+    is_flat = LOAD not in draft.series and not any(bus.profile for bus in draft.buses.values())
+    if is_flat and not all(profiles.is_wanted(each.name) for each in new):
+        draft.warn("No series gives the load, so it stays at its peak", risk="high")
 
 
+@np.errstate(all="ignore")
 def steps_of(draft: Draft, table: Table) -> Ints:
     """Return the table's row for each weather year and step, and give the draft its times."""
     if not len(table):

@@ -18,8 +18,8 @@ def set_step_lengths(draft: Draft, lengths_h: Floats) -> None:
 
     This replaces `step_h`. Series keep one value for each row until the draft is completed.
     """
-    lengths_h = np.asarray(lengths_h, dtype=float)
-    if not (((lengths_h >= 0) & (lengths_h < 1e12)).all() and lengths_h.max() > 1e-9):
+    lengths_h = np.where(np.abs(lengths_h) < 1e-9, 0.0, lengths_h)
+    if not (((lengths_h >= 0) & (lengths_h < 1e12)).all() and lengths_h.any()):
         raise InputError("the steps' lengths must be finite and at least 0, and one above 0.")
     is_even = np.ptp(lengths_h) <= 1e-9 * lengths_h.max()
     draft.step_lengths_h = None if is_even else lengths_h

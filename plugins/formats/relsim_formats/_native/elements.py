@@ -141,7 +141,7 @@ def _copies(draft: Draft, element: Any, row: Row) -> list[Any]:
     """Return the identical units, or parallel circuits, that a row stands for."""
     if (count := _count(row)) == 1:
         return [element]
-    at_most(MAX_ELEMENTS, len(draft.groups) and len(draft.components) + count, "components")
+    at_most(MAX_ELEMENTS, len(draft.components) + count, "components")
     heading = row.table.header[row.table.need("p_max_mw")] if isinstance(element, Generator) else ""
     if headings.TOTAL_CAPACITY.rank(heading) is not None:
         element = evolve(element, p_max_mw=element.p_max_mw / count)

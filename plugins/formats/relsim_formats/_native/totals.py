@@ -35,6 +35,10 @@ def rows_without_totals(draft: Draft, table: Table) -> list[int]:
     suspects = suspects if len(suspects) <= _MOST_TOTALS else []
     is_element = ~np.isin(np.arange(len(table)), suspects)
     kept = np.ones(len(table), bool)
+    is_mean = np.array([label.casefold() in ("average", "mean") for label in labels])
+    is_element &= ~is_mean
+    if is_mean.any() and is_element.any():
+        kept = ~(is_mean & np.isclose(sizes, sizes[is_element].mean(), rtol=2 * _ROUNDING))
     for row in suspects:
         label, least = labels[row], 2 if fails[row] or not labels[row] else 1
         groups = [*_runs(row, is_element), *_kinds(table, label, is_element)]
@@ -43,12 +47,13 @@ def rows_without_totals(draft: Draft, table: Table) -> list[int]:
         )
         if is_sum or (label and is_placeless[row]):
             kept[row] = False
-            draft.note("These rows of totals are not read", label or f"row {table.labels[row]}")
         elif is_total(label):
             raise table.error("this looks like a row of totals. Remove it.", row)
         elif label and not fails[row]:
             remark = "These are named like totals, but are no sum of other rows, and are read"
             draft.warn(remark, label, mw=sizes[row], risk="low" if name != "p_peak_mw" else "high")
+    for row in np.flatnonzero(~kept).tolist():
+        draft.note("These rows of totals are not read", labels[row] or f"row {table.labels[row]}")
     last = len(table) - 1
     others = is_element & (np.arange(len(table)) < last)
     stands_out = is_element[last] and not fails[last] and others.sum() > 1 and fails[others].all()

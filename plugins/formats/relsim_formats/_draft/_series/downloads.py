@@ -99,6 +99,8 @@ def load_labels(table: Table, columns: list[int], known: Collection[str]) -> dic
             if is_download
             else heading
         )
+        if len(columns) == 1 and names_load(table.grid.name) and words <= _QUALIFIERS:
+            words.add(LOAD)  # as in a table named load, with the columns Time and MW
         others = words - _LOAD - _FORECAST - _QUALIFIERS
         is_area_code = is_download and (
             _ENTSOE.search(key(heading)) or all(word.upper() in heading for word in others)
@@ -168,5 +170,5 @@ def _words(heading: str) -> set[str]:
 
 
 def _unit(heading: str) -> Unit | None:
-    units = [unit_named(text) for text in re.findall(r"[(\[](.*?)[)\]]", heading)]
+    units = [unit_named(text) for text in (heading, *re.findall(r"[(\[](.*?)[)\]]", heading))]
     return next(filter(None, (*units, split_heading(heading)[1])), None)

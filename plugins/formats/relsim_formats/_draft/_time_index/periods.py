@@ -135,6 +135,8 @@ def _period(table: Table, label: str, rows: Ints, stamps: Stamps) -> Period:
     lengths = _lengths(
         seconds, None if stamps.ends is None else (stamps.ends - stamps.seconds)[rows]
     )
+    if stamps.ends is not None and lengths.min() < 1:
+        raise table.error("this step does not end after it begins.", int(rows[lengths.argmin()]))
     begins = seconds - lengths * stamps.is_ending
     spare = np.diff(begins) - lengths[:-1]
     changes = stamps.is_wall_clock & (np.abs(spare) == HOUR) & may_change(begins[:-1])
