@@ -215,6 +215,17 @@ def test_a_winter_is_not_split_at_new_year(tmp_path, header, winters):
     )
 
 
+def test_hours_of_the_year_over_new_year_are_no_weather_years(tmp_path):
+    folder_of(tmp_path, units=UNITS, series="year,hour,load_mw\n2031,8760,4\n2032,1,5")
+    assert "row 3, column year: these rows run on over New Year" in refusal(tmp_path)
+
+
+def test_columns_of_years_share_a_unit(tmp_path):
+    buses, units = "id,p_peak_mw\na,1", "id,bus,p_max_mw\nA,a,200"
+    system = system_of(tmp_path, "Y2018,Y2019\n90,95\n100,160", units, buses=buses)
+    assert loads(system) == [[90, 100], [95, 160]]
+
+
 def test_days_with_a_loss_are_calendar_days(tmp_path):
     series = table("time,load_mw", [START + timedelta(hours=n) for n in range(3)], [11, 12, 9])
     system = system_of(tmp_path, series, "id,p_max_mw\nA,10")

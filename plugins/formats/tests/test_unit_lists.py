@@ -135,6 +135,13 @@ def test_identical_units_fail_one_by_one(tmp_path, text):
     assert result.indices["LOLE"].value == pytest.approx(sum(up) + sum(up[:2]))
 
 
+@pytest.mark.parametrize(("numbers", "units"), [((3, 1), 4), ((1, 2), 2), ((101, 7), 2)])
+def test_a_column_number_may_count_units_or_label_them(tmp_path, numbers, units):
+    system = units_of(tmp_path, "id,p_max_mw,Number\nA,90,{}\nB,70,{}".format(*numbers))
+    assert len(system.generators) == units
+    assert warned(system, "Number") == (max(numbers) < 100)
+
+
 def test_a_rows_id_still_names_its_units(tmp_path):
     outages = folder_of(tmp_path / "side", o="Unit,EFORd (%),MTTR\nA,10,9") / "o.csv"
     folder_of(tmp_path, units="id,p_max_mw,count\nA,50,2", load="load_mw,A_mw\n9,100\n9,40")

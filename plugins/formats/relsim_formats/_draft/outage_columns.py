@@ -24,7 +24,8 @@ ALIASES = {
 SELECTORS = "id", "unit_type", "from_bus", "to_bus"
 SYNONYMS = {
     "mttr_h": Synonyms(
-        "mttr, mean time to repair, repair time, mean repair time, repair, repair duration, outage "
+        "mttr, mean time to repair, repair time, mean repair time, average repair time, avg "
+        "repair time, time to repair, repair, repair duration, outage "
         "duration, mean outage duration, mean down time",
         ("h",),
     ),

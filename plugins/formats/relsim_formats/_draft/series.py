@@ -110,7 +110,9 @@ class _Sheet:
         self._table = table = _without_summaries(draft, downloads.demand_rows(table))
         self._time = time_columns(table, profiles.used)
         self._first_rows = table.first_rows(4)
-        self._known = {*profiles.used, *profiles.ids} - {LOAD}
+        self._known = {*draft.buses, *(bus.profile or LOAD for bus in draft.buses.values())} - {
+            LOAD
+        }
         columns = sorted(set(range(len(table.header))) - self._time.positions)
         if nameless := [c + 1 for c in columns if c and not table.header[c] and table.holds(c)]:
             draft.note("These columns of series have no name, and are not read", *nameless)
@@ -172,6 +174,8 @@ class _Sheet:
             return False
         cells = {str(row[column]) for row in self._first_rows}
         is_hinted = is_about_time(self._table.header[column])
+        if is_hinted and all(cell.isdecimal() for cell in cells):
+            return len(cells) > 1 and max(map(float, cells)) - min(map(float, cells)) >= len(cells)
         pattern = r"\d{4}|\d\D+\d+\D+\d" if is_hinted else r"\d:\d\d"
         return len(cells) > 1 and all(re.search(pattern, cell) for cell in cells)
 

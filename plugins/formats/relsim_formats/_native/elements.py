@@ -16,6 +16,7 @@ from relsim_formats._draft import outage_columns, outages
 from relsim_formats._draft.draft import ENDS, Draft
 from relsim_formats._draft.energy import limit_energy
 from relsim_formats._native import headings
+from relsim_formats._native.synonyms import PLANT, TOTAL_CAPACITY
 from relsim_formats._native.totals import rows_without_totals
 from relsim_framework import Bus, Generator, InputError, Storage
 
@@ -110,7 +111,7 @@ def _ids(table: Table) -> list[str] | None:
         parts = [table.find(name) for name in ("unit_type", "p_max_mw", "from_bus", "to_bus")]
         parts = parts if "count" in table else []
     elif len(set(table.column(column))) < len(table) and key(table.header[column]) != "id":
-        plant = find_by(table, "plant", headings.PLANT)
+        plant = find_by(table, "plant", PLANT)
         parts = [] if plant is None else [plant, column]
     else:
         return None
@@ -143,7 +144,7 @@ def _copies(draft: Draft, element: Any, row: Row) -> list[Any]:
         return [element]
     at_most(MAX_ELEMENTS, len(draft.components) + count, "components")
     heading = row.table.header[row.table.need("p_max_mw")] if isinstance(element, Generator) else ""
-    if headings.TOTAL_CAPACITY.rank(heading) is not None:
+    if TOTAL_CAPACITY.rank(heading) is not None:
         element = evolve(element, p_max_mw=element.p_max_mw / count)
         draft.note(f"'{heading:.60}' is shared among the units of each row", element.id)
     elif "installed" in key(heading):

@@ -13,7 +13,9 @@ from relsim_framework import Bools, Floats, InputError, located
 
 _SIZES = "p_max_mw", "p_peak_mw", "discharge_mw", "forward_mw", "rating_cont_mva"
 _ROUNDING = 0.005
-_MOST_TOTALS = 2_000
+_MOST_TOTALS = 300
+_MOST_CELLS = 50_000
+"""In a table whose subtotals are looked for by type."""
 
 
 def rows_without_totals(draft: Draft, table: Table) -> list[int]:
@@ -32,7 +34,9 @@ def rows_without_totals(draft: Draft, table: Table) -> list[int]:
     fails = _has(table, outage_columns.COLUMNS)
     is_placeless = ~_has(table, ("from_bus", "to_bus")) & ("from_bus" in table)
     suspects = [row for row, label in enumerate(labels) if label == "" or mentions_total(label)]
-    suspects = suspects if len(suspects) <= _MOST_TOTALS else []
+    if len(suspects) > _MOST_TOTALS:
+        cause = f"over {_MOST_TOTALS} rows have no id or look like totals. Remove or rename them."
+        raise table.error(cause, suspects[0], id_column)
     is_element = ~np.isin(np.arange(len(table)), suspects)
     kept = np.ones(len(table), bool)
     is_mean = np.array([label.casefold() in ("average", "mean") for label in labels])
@@ -104,7 +108,9 @@ def _kinds(table: Table, label: str, is_element: Bools) -> list[Bools]:
     words = set(label.casefold().replace("_", " ").split())
     groups = []
     for column in (
-        filter(table.holds, range(len(table.header))) if len(table) < _MOST_TOTALS else ()
+        filter(table.holds, range(len(table.header)))
+        if label and len(table) * len(table.header) < _MOST_CELLS
+        else ()
     ):
         first_words = [str(cell).casefold().partition(" ")[0] for cell in table.column(column)]
         groups.append(is_element & np.array([word in words for word in first_words]))

@@ -23,6 +23,7 @@ _QUALIFIERS = {
 _AREAS = (
     *(
         "Balancing Authority",
+        "Sub-Region",
         "BA Code",
         "BA",
         "respondent",
@@ -42,7 +43,9 @@ _AREAS = (
         "Node",
     ),
 )
-_ENTSOE = re.compile(r"^actualtotalload|^dayaheadtotalload|^totalloadvalue|^mtu(utc|[wce]et)")
+_ENTSOE = re.compile(
+    r"^actualtotalload|^dayaheadtotalload|^totalloadvalue|^measureitem$|^mtu(utc|[wce]et)"
+)
 _EIA = re.compile(r"balancingauthority|timeatendofhour|timestamphourending|^respondent$|^bacode$")
 
 
@@ -80,6 +83,8 @@ def demand_rows(table: Table) -> Table:
         if not len(table):
             raise table.error("no row is of type D, for demand.")
         table.header[table.need("value")] = "Demand (MWh)"
+    elif "MeasureItem" in table and "Value" in table:  # ENTSO-E's monthly statistics
+        table.header[table.need("Value")] = "Load (MW)"
     return table
 
 
@@ -171,4 +176,5 @@ def _words(heading: str) -> set[str]:
 
 def _unit(heading: str) -> Unit | None:
     units = [unit_named(text) for text in (heading, *re.findall(r"[(\[](.*?)[)\]]", heading))]
-    return next(filter(None, (*units, split_heading(heading)[1])), None)
+    found = filter(None, (*units, split_heading(heading)[1]))
+    return next((unit for unit in found if unit.base in ("mw", "mwh", "pu")), None)

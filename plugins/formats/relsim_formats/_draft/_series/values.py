@@ -30,6 +30,9 @@ def series_in(
     (first,) = table.first_rows(1)
     units = {column: _unit(table, column, label, first[column]) for column, label in labels.items()}
     values = {column: table.numbers(column, gaps=True) for column in labels}
+    bare = [c for c, label in labels.items() if label.year and label.name == LOAD and not units[c]]
+    if any((values[column] > _LARGEST_PERCENTAGE).any() for column in bare):
+        units |= dict.fromkeys(bare, Unit("mw"))
     is_blank = np.ones(len(table), bool)
     for each in values.values():
         is_blank &= np.isnan(each)
@@ -47,8 +50,6 @@ def series_in(
         )
         if label.year and len(periods) > 1:
             raise error("this names a weather year, but so do the rows. Keep one of them.")
-        if label.year and label.name == LOAD and not unit and (given > _LARGEST_PERCENTAGE).any():
-            unit = Unit("mw")
         parts = []
         for period in periods:
             part = Part(period, _at(given, period))

@@ -2,6 +2,7 @@
 
 import re
 from calendar import isleap
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,7 @@ from relsim_framework import Bools, InputError, Ints
 
 _A_DAY = 24, 48, 96, 288
 """Steps, by which a leap year may be longer."""
-_PREFIX = r"(?:[wc]y|(?:weather|climate|climatic)?[ _]?year)[ _]?"
+_PREFIX = r"(?:[wc]?y|(?:weather|climate|climatic)?[ _]?year)[ _]?"
 YEAR = rf"(?:{_PREFIX})?" + r"((?:19|20)\d\d(?:[-/](?:\d\d){1,2})?)"
 """A weather year's name, such as WY2019 or 2019/20."""
 
@@ -97,6 +98,8 @@ def _read(
             # Typical days, one after another, have a month and a day but are no calendar.
             if stamps.has_year or columns.dates or columns.clocks or "minute" in columns.named:
                 raise
+    if _has_calendar_years(table, columns):
+        _check_new_year(table, columns, years)
     positions = {columns.named[n] for n in ("step", "hour", "time", "date") if n in columns.named}
     counters = {c: key(table.header[c]).startswith(("h", "timeh")) for c in sorted(positions)}
     return [counted_period(table, label, rows, counters) for label, rows in years.items()]
@@ -109,11 +112,7 @@ def _timed(
     stamps: Stamps,
     is_blank: Bools | None,
 ) -> list[Period]:
-    is_calendar_year = "year" in columns.named and key(table.header[columns.named["year"]]) in (
-        "year",
-        "yr",
-    )
-    if stamps.has_year and is_calendar_year and _straddle(stamps.seconds, years):
+    if stamps.has_year and _has_calendar_years(table, columns) and _straddle(stamps.seconds, years):
         years = _seasons(stamps.seconds) or {"": np.arange(len(table))}
     elif stamps.has_year and list(years) == [""] and is_blank is not None:
         has_jump = np.diff(np.sort(stamps.seconds)).max(initial=0) > LONGEST_GAP_H * 3600
@@ -131,6 +130,29 @@ def _timed(
             if period.gap or period.is_reordered:
                 raise table.error("these days do not follow one another.")
     return periods
+
+
+def _has_calendar_years(table: Table, columns: TimeColumns) -> bool:
+    """Say whether there is a column of years that is not expressly one of weather years."""
+    return "year" in columns.named and key(table.header[columns.named["year"]]) in ("year", "yr")
+
+
+def _check_new_year(table: Table, columns: TimeColumns, years: dict[str, Ints]) -> None:
+    """Refuse days or hours of the year that run over New Year, with no dates to split them by."""
+    for name, last in ("day", 365), ("hour", 8759):
+        if len(years) > 1 and name in columns.named and "month" not in columns.named:
+            with suppress(InputError):
+                count = table.numbers(columns.named[name])
+                first, second, *_ = (count[rows] for rows in years.values())
+                if first[0] > 1 >= second[0] and first[-1] >= last:
+                    break
+    else:
+        return
+    cause = (
+        "these rows run on over New Year, and are no weather years. Give them dates, or a column "
+        "weather_year."
+    )
+    raise table.error(cause, int(list(years.values())[1][0]), columns.named["year"])
 
 
 def _labelled(table: Table, column: int | None) -> dict[str, Ints]:
