@@ -27,10 +27,12 @@ from relsim_planning._pairing.moments import power_sums
 from relsim_planning._pairing.plans import difference
 from relsim_planning._upgrades.ratings import Ratings
 
-_PATHS_AGAIN, _MOST_PATHS_AGAIN = 2.0, 12.0
-"""How many whole paths are evaluated again for each that is drawn; and for each with a loss."""
+_PATHS_AGAIN, _FOR_EACH_LOSS = 1.0, (3.0, 10.0)
+"""How many whole paths are evaluated again for each that is drawn, and for each with a loss."""
 _SPELLS_AGAIN = 6
 """The factor on both where only the spells with a loss of load need evaluating again."""
+_RATING_COST = {False: 12, True: 50}
+"""What trying one sample's ratings takes of that effort, by whether whole paths are needed."""
 _NEAR, _FAR = 0.25, 0.02
 """With storage, the odds of trying a component that was out only near a loss, or far from one."""
 
@@ -78,7 +80,7 @@ class Gains(Problem):
         rows, found = self._indices.of_losses(losses)
         before, factor = found[:, 0], np.ones(len(rows)) if weight is None else weight[rows]
         drawn = max(count, 1) if len(rows) == 1 else (rows[-1] - rows[0]) / (len(rows) - 1)
-        effort = min(_PATHS_AGAIN * drawn, _MOST_PATHS_AGAIN)
+        effort = float(np.clip(_PATHS_AGAIN * drawn, *_FOR_EACH_LOSS))
         paths = None
         if not self.has_memory:
             effort *= _SPELLS_AGAIN
@@ -91,7 +93,9 @@ class Gains(Problem):
             )
         owner = np.searchsorted(rows, losses.sample)
         odds = self._outages(losses, owner, paths) * self._odds
-        chance = np.minimum(1, effort * odds / odds.sum(axis=1, keepdims=True).clip(1e-300))
+        energy, hours = (factor * before[:, self._cells.index(Cell(i))] for i in ("EENS", "LOLE"))
+        tries = effort * _by_size(energy) / odds.sum(axis=1).clip(1e-300)
+        chance = np.minimum(1, tries[:, None] * odds)
         row, column = np.nonzero(self.rng.random(chance.shape) < chance)
         if paths is None:
             after = self._spells_again(losses, owner, row, column)
@@ -103,10 +107,10 @@ class Gains(Problem):
         yield power_sums("gain", (difference(before[row], after[:, 0]) * scale).ravel(), keys)
         yield power_sums("failed", ((found[row, 1] + after[:, 1]) * scale).ravel(), keys)
         if self._ratings.limited:
-            share = min(1, effort / _MOST_PATHS_AGAIN)
+            share = np.minimum(1, effort * _by_size(hours) / _RATING_COST[paths is not None])
             tried = self.rng.random(len(rows)) < share
             falls = self._rating_gains(losses, owner, np.flatnonzero(tried), paths, before)
-            yield power_sums("rating", falls * factor[tried, None] / share)
+            yield power_sums("rating", falls * (factor / share)[tried, None])
 
     def _outages(self, losses: Losses, owner: Ints, paths: Paths | None) -> Floats:
         """Return, for each sample and component, the odds that its outages mattered."""
@@ -173,6 +177,12 @@ class Gains(Problem):
         per_mw = self._ratings.of_states(states)
         np.add.at(falls, np.searchsorted(tried, owner[spells]), per_mw * hours[spells, None])
         return falls
+
+
+def _by_size(sizes: Floats) -> Floats:
+    """Return factors that average 1, and give more effort to the samples that count for more."""
+    factors: Floats = 0.5 + 0.5 * np.abs(sizes) / (np.abs(sizes).mean() or 1)
+    return factors
 
 
 def _sizes_mw(system: System) -> Floats:
