@@ -1,30 +1,57 @@
 """The rules that say where load is curtailed, among the flows that curtail the least."""
 
+from typing import NamedTuple, TypeAlias
+
 import numpy as np
 
 from relsim_areas._network.flows import Graph, is_stuck, reset, serve
 from relsim_areas._network.min_cost import Costs, keep_cheapest
-from relsim_framework import Floats, Ints
+from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import kernel
 
+_Problem: TypeAlias = tuple[Floats, Floats, Floats]
+"""The arcs' limits, and the nodes' supplies and loads."""
 
-@kernel
+
+class _Work(NamedTuple):
+    margin: Floats
+    shed_mw: Floats
+    settled: Bools
+    behind: Bools
+
+
 def shed(
     graph: Graph,
     losses: Costs | None,
     hops: Costs | None,
     order: Ints,
     by_priority: bool,
-    states: tuple[Floats, Floats, Floats],
+    states: _Problem,
 ) -> Floats:
-    """Return the least load to shed, (states, nodes), given each state's limits, supply and load.
+    """Return the least load to shed, (states, nodes). The tables in `states` are overwritten.
 
     `losses` are those of the arcs, if they have any. With `hops`, each node serves itself, and
     power crosses as few arcs as it can. Any ties left are broken in proportion, or else
-    `by_priority`, for which `order` puts the dearest load first. The inputs are overwritten.
+    `by_priority`, for which `order` puts the dearest load first.
     """
-    result, nodes = np.zeros(states[2].shape), len(order)
-    margin, share = np.empty(nodes), np.empty(nodes)
+    result = np.zeros(states[2].shape)
+    work = _Work(*np.zeros((2, len(order))), *np.zeros((2, len(order)), bool))
+    _shed(graph, losses, hops, order, by_priority, states, work, result)
+    return result
+
+
+@kernel(error_model="numpy", _nrt=False)
+def _shed(
+    graph: Graph,
+    losses: Costs | None,
+    hops: Costs | None,
+    order: Ints,
+    by_priority: bool,
+    states: _Problem,
+    work: _Work,
+    result: Floats,
+) -> None:
+    nodes, margin = len(order), work.margin
     for state in range(len(result)):
         limit, supply, load = problem = states[0][state], states[1][state], states[2][state]
         lacking = 0
@@ -52,24 +79,22 @@ def shed(
                 graph.need[node] = load[node]
             serve(graph, order)
         else:
-            _level(graph, order, limit, supply, load, share)
+            _level(graph, order, problem, work)
         for node in range(nodes):
-            result[state, node] += graph.need[node] if by_priority else share[node]
-    return result
+            result[state, node] += graph.need[node] if by_priority else work.shed_mw[node]
 
 
-@kernel
-def _level(
-    graph: Graph, order: Ints, limit: Floats, supply: Floats, load: Floats, result: Floats
-) -> None:
+@kernel(error_model="numpy", _nrt=False)
+def _level(graph: Graph, order: Ints, problem: _Problem, work: _Work) -> None:
     """Shed equal shares as far as the limits allow, which minimises the sum of shed^2 / load.
 
     Raise the share that the open nodes shed until all else can be served. The nodes behind the
     last cut to bind are then settled, and the others begin again (Fujishige's decomposition).
     """
-    nodes = len(order)
-    settled, behind, margin = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_), np.empty(nodes)
-    share = 0.0
+    (limit, supply, load), (margin, result, settled, behind) = problem, work
+    nodes, share = len(order), 0.0
+    for node in range(nodes):
+        settled[node] = False
     while True:
         for node in range(nodes):
             if not settled[node]:
@@ -89,6 +114,9 @@ def _level(
         elif share == 0:
             return
         else:
-            share = 0.0
+            share, unsettled = 0.0, 0.0
             for node in range(nodes):
                 settled[node] |= behind[node]
+                unsettled += 0.0 if settled[node] else load[node]
+            if unsettled == 0:
+                return
