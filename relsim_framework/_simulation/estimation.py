@@ -116,4 +116,7 @@ def _within(
 
 def _row(mean: float, variance: float, tally: Tally, extra: float | None) -> Estimate:
     missed = mean / tally.units * (tally.units == tally.samples)
-    return gamma_estimate(mean, variance, tally.units, extra, missed=float(missed))
+    estimate = gamma_estimate(mean, variance, tally.units, extra, missed=float(missed))
+    # `extra` is the system's. It widens every row's interval, but the error only of a thin one.
+    well_sampled = extra is not None and variance > (extra / 2) ** 2 and not estimate.note
+    return evolve(estimate, std_error=float(variance**0.5)) if well_sampled else estimate
