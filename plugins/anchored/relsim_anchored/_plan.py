@@ -16,7 +16,7 @@ from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally
 
 _FORMAT = 1
 _NOTHING_FOUND = (
-    "The pilot found no state that sheds load, so no year is anchored and this is crude sampling."
+    "The pilot found no outages that shed load, so no year is anchored and this is crude sampling."
 )
 
 
@@ -73,7 +73,7 @@ class AnchoredPlan(Plan):
     def review(self, problem: Problem, tally: Tally) -> Answer:
         """Describe the proposal."""
         if (proposal := self.proposal) is None:
-            return Answer(warnings=(_NOTHING_FOUND,))
+            return Answer(warnings=(_NOTHING_FOUND,) if problem.processes else ())
         diagnostics = {
             "plain_share": proposal.plain,
             "candidates": proposal.candidates,

@@ -26,10 +26,13 @@ class Anchored(StrategyPlugin):
     def learn(self, problem: Problem, streams: Streams) -> Plan:
         """Learn where to put the anchors."""
         from relsim_anchored._learning.pilot import Pilot
+        from relsim_anchored._learning.unanchored import Unanchored
         from relsim_anchored._plan import AnchoredPlan
         from relsim_anchored._proposal.anchoring import Anchoring
 
         anchoring = Anchoring(problem)
+        if not anchoring.processes.ids and not anchoring.processes.rest.random:
+            return AnchoredPlan.of(anchoring, None, Unanchored())
         size = self.pilot or min(max(2000, 20 * len(anchoring.processes.ids)), 12_000)
         return AnchoredPlan.of(anchoring, *Pilot(anchoring, size).run(streams))
 

@@ -170,9 +170,8 @@ def test_an_unsound_strategy_is_passed_over(strategy, fault):
 
 def test_a_command_that_needs_whole_samples_gets_no_plan_that_tallies_otherwise():
     strategy = {"name": "auto", "among": ["multilevel", "crude"]}
-    study = load_study(
-        "rts79", strategy=strategy, settings={"system.load": "peak"}, cov=0.002, seed=1
-    )
+    choices = {"strategy": strategy, "sampler": "snapshot", "cov": 0.005, "seed": 1}
+    study = load_study("rts79", settings={"system.load": "peak"}, **choices)
 
     def chosen(whole):
         problem = Problem(study)

@@ -16,7 +16,7 @@ _SHORTAGE_H = 8.0
 """About how long a shortage lasts where the load is constant."""
 _DRAINING_H = 24.0
 """How long before a store runs out its discharge is blamed for that."""
-_MARGINS = 5, 2.5, 1.25, 0.5, 0, -0.75, -2
+_MARGINS = 5, 2.5, 1.25, 0.5, 0, -0.75, -2, -4, -7
 """Taken off the firm power, in steps that change the risk about e-fold."""
 
 
@@ -70,7 +70,7 @@ class Stores:
             limits = np.array([net, self._power_mw, charge, energy]).reshape(4, *self._shape)
             self._firm_mw = _firm_mw(limits, outages, held, efficiency, timeline.step_h).ravel()
         hardest = _hardest(net)
-        for margin in *(scale * each for each in _MARGINS), -power:
+        for margin in *(scale * each for each in _MARGINS if scale * each > -0.8 * power), -power:
             level = _hardest(net - np.clip(self._firm_mw - margin, 0, self._power_mw))
             if level < hardest - 0.15 * scale or margin in (0, -power):
                 self.margins_mw.append(margin)
