@@ -1,16 +1,14 @@
 """Indices by bus, area, time, component and contingency: how each is keyed and labelled."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, reduce, wraps
+from collections.abc import Callable, Iterator
+from functools import reduce
 from operator import add
-from typing import NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
 
 from relsim_framework._common.arrays import CELLS, HOURS_PER_YEAR, Bools, Floats, Ints, ranges
-from relsim_framework._results.outcomes import Losses
+from relsim_framework._results.amounts import Weighted, for_each_system
 from relsim_framework._results.tally import Sums
 from relsim_framework._system.calendar import dates_at, hour_of_day
 from relsim_framework._system.system import System
@@ -18,42 +16,6 @@ from relsim_framework._system.system import System
 _ORDER = 3
 """Contingencies of more components than this are lumped, so that the table stays small."""
 _BINS_PER_E_FOLD = 200
-T = TypeVar("T")
-
-
-def _for_each_system(function: Callable[[System], T]) -> Callable[[System], T]:
-    """Keep what `function` returns for as long as the system lives."""
-    kept: WeakKeyDictionary[System, T] = WeakKeyDictionary()
-
-    @wraps(function)
-    def cached(system: System) -> T:
-        if system not in kept:
-            kept[system] = function(system)
-        return kept[system]
-
-    return cached
-
-
-@frozen(eq=False, slots=False)
-class Weighted:
-    """Some losses, with each spell's sample weight and weighted addition to each index."""
-
-    system: System
-    hours: float
-    losses: Losses
-    factor: Floats
-    added: Mapping[str, Floats]
-
-    @cached_property
-    def outages(self) -> tuple[Ints, Ints]:
-        """The spell and column of every component that is out or derated."""
-        count = len(self.system.components)
-        return np.divmod(np.flatnonzero(self.losses.states.values[:, :count] < 1), max(1, count))
-
-    def shares(self, spell: Ints, key: Ints, share: Floats | float = 1.0) -> Sums:
-        """Give each `key` a `share` of the hours and energy of a `spell`."""
-        values = {index: self.added[index][spell] * share for index in ("LOLE", "EENS")}
-        return Sums.of(self.losses.sample[spell], key, values)
 
 
 def new_days(system: System, start_h: Floats, duration_h: Floats, first: Bools) -> Floats:
@@ -83,12 +45,12 @@ def _by_place(spells: Weighted, shed_mw: Floats, *, days: bool = False) -> Sums:
     return Sums.of(losses.sample[spell], place, values)
 
 
-@_for_each_system
+@for_each_system
 def _areas(system: System) -> list[str]:
     return list(dict.fromkeys(bus.area for bus in system.buses))
 
 
-@_for_each_system
+@for_each_system
 def _members(system: System) -> Floats:
     """Return 1 where a bus is in an area, (buses, areas)."""
     place = {area: number for number, area in enumerate(_areas(system))}
@@ -108,15 +70,17 @@ def _by_area(spells: Weighted) -> Sums | None:
     return _by_place(spells, spells.losses.shed_mw @ members, days=True)
 
 
-def _periods(spells: Weighted, length_h: float) -> Iterator[tuple[Ints, Ints, Floats | float]]:
+def _periods(
+    spells: Weighted, length_h: float
+) -> Iterator[tuple[Ints | slice, Ints, Floats | float]]:
     """Cut spells where periods end. Yield the pieces, a bounded number at a time."""
     losses = spells.losses
     start = losses.states.time_h / length_h
     first = np.floor(start + 1e-9).astype(np.int64)
-    if losses.entries is None:
-        yield np.arange(len(losses)), first, 1.0
-        return
     end = start + losses.duration_h / length_h
+    if losses.entries is None or (end - 1e-9 <= first + 1).all():
+        yield slice(None), first, 1.0
+        return
     count = np.maximum(np.ceil(end - 1e-9).astype(np.int64) - first, 1)
     lot = ((np.cumsum(count) - count) // CELLS)[np.searchsorted(losses.sample, losses.sample)]
     for rows in np.split(np.arange(len(losses)), np.flatnonzero(np.diff(lot)) + 1):
@@ -134,7 +98,9 @@ def _periods(spells: Weighted, length_h: float) -> Iterator[tuple[Ints, Ints, Fl
 
 def _by_period(spells: Weighted, length_h: float, key: Callable[[Ints], Ints]) -> Sums:
     lots = _periods(spells, length_h)
-    return reduce(add, (spells.shares(spell, key(period), share) for spell, period, share in lots))
+    return reduce(
+        add, (spells.amounts.shared(spell, key(period), share) for spell, period, share in lots)
+    )
 
 
 def _year_h(system: System) -> float:
@@ -158,7 +124,7 @@ def _by_month_and_hour(spells: Weighted) -> Sums | None:
     return _by_period(spells, 1, lambda hour: keys[hour % len(keys)])
 
 
-@_for_each_system
+@for_each_system
 def _month_and_hour(system: System) -> Ints:
     """Return the key of each hour of the profile."""
     hours = dates_at(system.start, system.calendar, np.arange(float(round(system.hours))))
@@ -166,7 +132,7 @@ def _month_and_hour(system: System) -> Ints:
     return np.array(month % 12 * 24 + hour % 24)
 
 
-@_for_each_system
+@for_each_system
 def _size_mw(system: System) -> Floats:
     """Return what each component can carry. A branch with no limit counts as the whole load."""
     whole_mw = system.total_load_mw.max()
@@ -182,21 +148,23 @@ def _size_mw(system: System) -> Floats:
 
 def _by_component(spells: Weighted) -> Sums:
     """Share each loss among the components that are out, in proportion to the MW they lack."""
-    system, (spell, column) = spells.system, spells.outages
-    lack = (1 - spells.losses.states.values[spell, column]) * _size_mw(system)[column] + 1e-9
-    return spells.shares(spell, column, lack / np.bincount(spell, lack)[spell])
+    stretches, row, column, lack = spells.outages
+    lack_mw = lack * _size_mw(spells.system)[column] + 1e-9
+    return stretches.shared(row, column, lack_mw / np.bincount(row, lack_mw)[row])
 
 
 def _by_contingency(spells: Weighted) -> Sums:
     """Key each set of outages by writing its columns as the digits of one number."""
-    (spell, column), count = spells.outages, len(spells.losses)
-    order = np.bincount(spell, minlength=count)
-    small = order[spell] <= _ORDER
-    spell, column = spell[small], column[small]
-    digit = np.arange(len(spell)) - np.searchsorted(spell, spell)
-    key = np.where(order > _ORDER, -1, 0)
-    np.add.at(key, spell, (column + 1) * (len(spells.system.components) + 1) ** digit)
-    return spells.shares(np.arange(count), key)
+    stretches, row, column, _ = spells.outages
+    order = np.bincount(row, minlength=len(stretches.sample))
+    small, key = np.flatnonzero(order <= _ORDER), np.where(order > _ORDER, -1, 0)
+    first = (np.cumsum(order) - order)[small]
+    for digit in range(_ORDER):
+        has = order[small] > digit
+        key[small[has]] += (column[first[has] + digit] + 1) * (
+            len(spells.system.components) + 1
+        ) ** digit
+    return stretches.shared(slice(None), key)
 
 
 def _contingency_label(system: System, key: int) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from relsim_framework._common.arrays import Floats
-from relsim_framework._results.breakdowns import BREAKDOWNS, Weighted, new_days
+from relsim_framework._results.amounts import Weighted
+from relsim_framework._results.breakdowns import BREAKDOWNS, new_days
 from relsim_framework._results.estimates import CROSS
 from relsim_framework._results.outcomes import Losses, failed_share
 from relsim_framework._results.tally import Sums, Tally
