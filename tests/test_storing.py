@@ -85,6 +85,14 @@ def test_an_earlier_result_is_replaced_only_when_asked(relsim, tmp_path):
     assert set(contents(tmp_path)) == {"buses.csv", "checkpoint.json", "indices.csv", "result.json"}
 
 
+def test_overwriting_leaves_no_table_of_the_earlier_run(tmp_path):
+    choices = {"evaluator": "capacity", "cov": 0.3, "out": tmp_path}
+    run("rbts", **choices, settings={"output.events": 2})
+    assert len(rows(tmp_path / "events.csv")) == 2
+    run("rbts", **choices, overwrite=True)
+    assert "events.csv" not in contents(tmp_path)
+
+
 def test_a_refused_study_does_not_take_the_folder(relsim, tmp_path):
     assert relsim(*FLAGS, "--out", tmp_path, "--set=sampler.out=X").status == 2
     assert not contents(tmp_path)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -89,18 +90,15 @@ class Result:
         """Write `result.json` and the CSV tables into `folder`."""
         folder = Path(folder)
         tables = {folder / _file_name(by): by for by in (None, *self._breakdowns)}
-        records = {
-            folder / f"{re.sub('[^A-Za-z0-9_]', '-', key)}.csv": _record_table(value)
-            for key, value in self.outputs.items()
-            if isinstance(value, list | tuple) and all(isinstance(row, Mapping) for row in value)
-        }
-        make_room(folder, [*result_files(folder), *tables, *records], overwrite)
+        records = {folder / name: rows for name, rows in _record_tables(self.outputs).items()}
+        before = result_files(folder)
+        make_room(folder, [*before, *tables, *records], overwrite)
         write_file(folder / "result.json", json_text(self.to_dict()) + "\n")
         for path, by in tables.items():
             write_csv(path, self._table(by))
         for path, rows in records.items():
             write_csv(path, rows)
-        for path in set(result_files(folder)[1:]) - set(tables):
+        for path in set(before[1:]) - {*tables, *records}:
             path.unlink(missing_ok=True)
 
     @classmethod
@@ -150,7 +148,10 @@ class Result:
 
 def result_files(folder: Path) -> list[Path]:
     """Return the files that a result may have left in `folder`, `result.json` first."""
-    return [folder / "result.json", *(folder / _file_name(by) for by in (None, *BREAKDOWNS))]
+    names = ["result.json", *map(_file_name, (None, *BREAKDOWNS))]
+    with suppress(InputError):
+        names += _record_tables(Result.load(folder / "result.json").outputs)
+    return [folder / name for name in names]
 
 
 def make_room(folder: Path, files: Iterable[Path], overwrite: bool, remedy: str = "") -> None:
@@ -173,6 +174,15 @@ def _rows(indices: Mapping[str, Estimate], *labels: object) -> list[list[Any]]:
         [*labels, name, e.value, e.std_error, *e.ci95, e.unit, e.note]
         for name, e in indices.items()
     ]
+
+
+def _record_tables(outputs: Mapping[str, Any]) -> dict[str, list[list[Any]]]:
+    """Return a table, by its file's name, for each output that is a list of records."""
+    return {
+        f"{re.sub('[^A-Za-z0-9_]', '-', key)}.csv": _record_table(value)
+        for key, value in outputs.items()
+        if isinstance(value, list | tuple) and all(isinstance(row, Mapping) for row in value)
+    }
 
 
 def _record_table(records: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
