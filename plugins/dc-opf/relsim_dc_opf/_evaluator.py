@@ -25,8 +25,8 @@ from relsim_framework import (
 if TYPE_CHECKING:
     from relsim_dc_opf._lp.solver import Solver
 
-
 _MOST_BREAKDOWNS = 10
+"""The screens' successes would hide from the run loop that the solver never works."""
 
 
 class DcEvaluator:
@@ -44,9 +44,8 @@ class DcEvaluator:
         self.system, self.sharing, self.extend = system, sharing, extend
         self.screen = Screen(system, by_priority=sharing == "priority")
         self.screens = screens and not extend and can_screen(system)
-        _ = (
-            self.screen.base_dispatch_pu if self.screens else self.solver
-        )  # compile, or refuse, before work
+        # Compile, or refuse an extension, before the run's work begins.
+        _ = self.screen.base_dispatch_pu if self.screens else self.solver
 
     @cached_property
     def solver(self) -> "Solver":

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relsim_dc_opf._network.deviations import Deviations, new_deviations
-from relsim_dc_opf._network.grid import routine
+from relsim_dc_opf._network.presets import inlined, routine
 from relsim_framework import Bools, Floats, Ints, Paths
-from relsim_framework.compiling import inner
 
 _WINDOWS = 1 << 14
 _DEVIATIONS = 1 << 18
@@ -114,7 +113,7 @@ def joined(parts: Sequence[Stretches]) -> Stretches:
     return Stretches(sample[begins[:-1]], start[begins[:-1]], end[begins[1:]])
 
 
-@inner
+@inlined
 def _apply(events: Events, event: Any, cursor: _Cursor, count: Any) -> Any:
     """Set the event's column, and list it. Return how many are listed."""
     column = events.column[event]
@@ -124,7 +123,7 @@ def _apply(events: Events, event: Any, cursor: _Cursor, count: Any) -> Any:
     return count
 
 
-@inner
+@inlined
 def _prune(cursor: _Cursor, count: Any, size_mw: Floats) -> tuple[Any, float]:
     """Start a window: list only the columns that are not 1. Return how many, and the MW out."""
     place, kept, out_mw = _ZERO, _ZERO, 0.0
@@ -138,7 +137,7 @@ def _prune(cursor: _Cursor, count: Any, size_mw: Floats) -> tuple[Any, float]:
     return kept, out_mw
 
 
-@inner
+@inlined
 def _write(cursor: _Cursor, count: Any, states: Deviations, used: Any) -> Any:
     """Write the listed columns at their least. Return how many deviations there then are."""
     place, cursor.listed[count] = _ZERO, _END
@@ -149,7 +148,7 @@ def _write(cursor: _Cursor, count: Any, states: Deviations, used: Any) -> Any:
     return used
 
 
-@inner
+@inlined
 def _block(rule: Rule, year: int, step: int, out_mw: float) -> tuple[int, float, float]:
     """Return the row of the profiles to try, when it ends, and how much more may go out."""
     within = step if step < rule.steps else step % rule.steps

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._network.grid import Network, routine
+from relsim_dc_opf._network.grid import Network
+from relsim_dc_opf._network.presets import inlined, subroutine
 from relsim_framework import Floats, Ints
-from relsim_framework.compiling import inner
 
 MOST_OUT = 48
 _KEPT = 1 << 22
@@ -57,7 +57,7 @@ def new_compensation(network: Network, weight: Floats, inverse: Floats) -> Compe
     )
 
 
-@inner
+@inlined
 def _add_vector(network: Network, kept: Compensation, branch: int) -> None:
     """Substitute forwards from the branch's two ends, up to their island's reference bus."""
     one, other, dense = network.start[branch], network.end[branch], kept.dense
@@ -77,7 +77,7 @@ def _add_vector(network: Network, kept: Compensation, branch: int) -> None:
     kept.span[branch, 1] = kept.span[-1, 1] = used
 
 
-@inner
+@inlined
 def _dot(kept: Compensation, branch: int, values: Floats) -> float:
     total = 0.0
     for each in range(kept.span[branch, 0], kept.span[branch, 1]):
@@ -85,7 +85,7 @@ def _dot(kept: Compensation, branch: int, values: Floats) -> float:
     return total
 
 
-@routine
+@subroutine
 def compensate(network: Network, kept: Compensation, out: Ints, forward: Floats) -> bool:
     """Correct `forward`, D^-1 L^-1 P, for the branches `out`. Return False if they may island."""
     count, equations = len(out), kept.equations

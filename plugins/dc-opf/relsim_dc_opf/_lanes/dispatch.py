@@ -3,15 +3,15 @@
 from relsim_dc_opf._lanes.layout import LOAD_RATIO, SHORT, Substitution, Supply, Topology, Work
 from relsim_dc_opf._lanes.vectors import get, larger, put, smaller
 from relsim_dc_opf._network.grid import SLACK_MW, Injections
+from relsim_dc_opf._network.presets import inlined
 from relsim_framework import Floats
-from relsim_framework.compiling import inner
 
 _LOAD, _DEFICIT = range(2)
 """The rows of `Work.island`."""
 _TINY_MW = 1e-100
 
 
-@inner
+@inlined
 def balance(
     parts: Injections,
     supply: Supply,
@@ -54,7 +54,7 @@ def balance(
             put(work.angle, bus, get(work.angle, bus) + output * inverse[bus])
 
 
-@inner
+@inlined
 def _share(
     parts: Injections, topology: Topology, island: int, work: Work, lane: int, shed: Floats
 ) -> None:

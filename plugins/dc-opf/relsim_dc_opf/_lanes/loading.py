@@ -18,12 +18,12 @@ from relsim_dc_opf._lanes.outages import exposure, set_deviations, set_outages, 
 from relsim_dc_opf._lanes.tuning import MOST_STEPS, Dispatch, relieve
 from relsim_dc_opf._lanes.vectors import LANES, get, larger, put, smaller
 from relsim_dc_opf._network.deviations import Deviations
-from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network
+from relsim_dc_opf._network.presets import inlined, routine
 from relsim_framework import Floats
-from relsim_framework.compiling import inner
 
 
-@inner
+@inlined
 def _set_intact(
     network: Network, parts: Injections, supply: Supply, steps: Substitution, work: Work
 ) -> None:
@@ -45,14 +45,14 @@ def _set_intact(
         put(work.scale, slot_of(work, branch), (rating + SLACK_MW) / (now + SLACK_MW))
 
 
-@inner
+@inlined
 def _substitute(steps: Substitution, first: int, last: int, angle: Floats) -> None:
     for step in range(np.uint64(first), np.uint64(last)):
         target, change = steps.target[step], get(angle, steps.source[step]) * steps.factor[step]
         put(angle, target, get(angle, target) + change)
 
 
-@inner
+@inlined
 def _find_loading(network: Network, steps: Substitution, work: Work) -> None:
     highest = lowest = larger(0.0, 0.0)
     for branch in range(len(network.edge)):

@@ -7,11 +7,11 @@ from relsim_dc_opf._lanes.layout import Topology, Work
 from relsim_dc_opf._lanes.vectors import put
 from relsim_dc_opf._network.deviations import Deviations
 from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network
+from relsim_dc_opf._network.presets import inlined
 from relsim_framework import Floats
-from relsim_framework.compiling import inner
 
 
-@inner
+@inlined
 def slot_of(work: Work, branch: int) -> int:
     """Return the branch's own row of `work.scale`, which starts as ones."""
     if not work.slot[branch]:
@@ -21,7 +21,7 @@ def slot_of(work: Work, branch: int) -> int:
     return int(work.slot[branch])
 
 
-@inner
+@inlined
 def set_deviations(
     network: Network, parts: Injections, work: Work, states: Deviations, row: int, lane: int
 ) -> int:
@@ -55,7 +55,7 @@ def set_deviations(
     return out
 
 
-@inner
+@inlined
 def set_outages(
     parts: Injections,
     topology: Topology,
@@ -95,7 +95,7 @@ def set_outages(
     return True
 
 
-@inner
+@inlined
 def exposure(
     network: Network,
     parts: Injections,

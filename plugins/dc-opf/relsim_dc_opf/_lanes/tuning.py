@@ -10,7 +10,8 @@ import numpy as np
 from relsim_dc_opf._lanes.compensation import Compensation
 from relsim_dc_opf._lanes.layout import Substitution, Supply, Work
 from relsim_dc_opf._network.flows import solve_angles
-from relsim_dc_opf._network.grid import Network, routine
+from relsim_dc_opf._network.grid import Network
+from relsim_dc_opf._network.presets import subroutine
 from relsim_framework import Floats, Ints
 
 MOST_STEPS = 3000
@@ -30,7 +31,7 @@ def new_dispatch(base_pu: Floats, *, tuned: bool = True) -> Dispatch:
     return Dispatch(base_pu.copy(), np.array([0 if tuned else MOST_STEPS]))
 
 
-@routine
+@subroutine
 def relieve(
     network: Network,
     supply: Supply,

@@ -4,12 +4,13 @@ LLVM lowers it to the processor's vector instructions, whatever their width. Loo
 say the same, but check for overlapping arrays each time and keep nothing in registers.
 """
 
+import functools
 import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 
 from relsim_framework import Floats
 
@@ -102,10 +103,14 @@ def _overload(symbol: Any, instruction: str) -> None:
 
         return compiled if _TYPE in (one, other) else None
 
-    _numba.overload(symbol, jit_options={"forceinline": True})(typed)
+    _numba.overload(symbol, jit_options={"forceinline": True, "no_cfunc_wrapper": True})(typed)
 
 
 _overload(operator.add, "fadd")
 _overload(operator.sub, "fsub")
 _overload(operator.mul, "fmul")
 _overload(operator.truediv, "fdiv")
+
+if getattr(config, "DISABLE_JIT", False):  # for debugging: numpy's rows then serve as vectors
+    get, put = functools.partial(np.take, axis=0), operator.setitem
+    larger, smaller = np.maximum, np.minimum

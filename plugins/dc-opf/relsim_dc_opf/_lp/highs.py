@@ -10,7 +10,7 @@ DUAL_TOLERANCE = 1e-9
 """A reduced cost below this is zero."""
 INFEASIBLE = "HiGHS: infeasible"
 
-_ITERATIONS_PER_RUN = 300
+_ITERATIONS_PER_RUN = 200
 """Python handles Ctrl-C between runs, and each resumes where the last stopped."""
 _ITERATIONS_PER_ROW = 50
 """A solve that needs more is cycling. A count, unlike a time limit, is the same in every run."""

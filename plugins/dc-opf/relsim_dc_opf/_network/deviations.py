@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._network.grid import routine
+from relsim_dc_opf._network.presets import routine
 from relsim_framework import Floats, Ints
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._network.grid import Injections, Network, routine
+from relsim_dc_opf._network.grid import Injections, Network
+from relsim_dc_opf._network.presets import inlined, routine, subroutine
 from relsim_framework import Bools, Floats, Ints
-from relsim_framework.compiling import inner
 
 
 class OperatingState(NamedTuple):
@@ -92,7 +92,7 @@ def factorise(network: Network, state: OperatingState) -> bool:
     return sound
 
 
-@inner
+@inlined
 def switch(network: Network, state: OperatingState, shares: Floats, profile: Floats) -> bool:
     """Set each branch from its available share and its profile. Say if any switched."""
     switched = False
@@ -106,7 +106,7 @@ def switch(network: Network, state: OperatingState, shares: Floats, profile: Flo
     return switched
 
 
-@inner
+@inlined
 def set_load_and_capacity(
     injections: Injections,
     state: OperatingState,
@@ -140,7 +140,7 @@ def set_load_and_capacity(
         state.supply[injections.unit_bus[unit]] += max(capacity, 0.0)
 
 
-@inner
+@inlined
 def add_up_islands(state: OperatingState) -> None:
     """Set the load and supply of each island."""
     for bus in range(len(state.load)):
@@ -148,7 +148,7 @@ def add_up_islands(state: OperatingState) -> None:
         state.island_supply[state.island[bus]] += state.supply[bus]
 
 
-@inner
+@inlined
 def solve_angles(network: Network, weight: Floats, inverse: Floats, angle: Floats) -> None:
     """Solve B theta = P in place: `angle` holds MW on entry, and radians times base MVA after."""
     first, neighbour = network.first_edge, network.neighbour
@@ -165,14 +165,14 @@ def solve_angles(network: Network, weight: Floats, inverse: Floats, angle: Float
         angle[bus] = total * inverse[bus]
 
 
-@inner
+@inlined
 def flow_on(network: Network, state: OperatingState, branch: int) -> float:
     """Return a branch's flow at the state's angles."""
     drop = state.angle[network.start[branch]] - state.angle[network.end[branch]]
     return float(state.susceptance[branch] * (drop - network.shift[branch]))
 
 
-@routine
+@subroutine
 def worst_overload(network: Network, state: OperatingState) -> tuple[int, float]:
     """Solve the flow for the injections in `state.angle`. Return the most overloaded branch."""
     for branch in range(len(network.edge)):

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relsim_framework import Floats, Ints, System
-from relsim_framework.compiling import kernel
 
 SLACK_MW = 1e-8
 """By how much a constraint may be missed."""
@@ -16,9 +15,6 @@ _TIE_X_PU = 1e-9
 _LEAST_X_PU, _TIED_RATING = 1e-5, 0.99
 """With other reactances no smaller, that moves flows by 1e-4 of a tie's at most. Ratings are cut
 by a hundred times as much, so that a dispatch within them is still known to be feasible."""
-
-routine = kernel(error_model="numpy", _nrt=False)
-"""Compiles a function that allocates nothing. Counting references took a third of the time."""
 
 
 class Network(NamedTuple):

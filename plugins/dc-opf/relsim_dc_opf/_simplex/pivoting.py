@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsim_dc_opf._network.grid import routine
+from relsim_dc_opf._network.presets import inlined, subroutine
 from relsim_framework import Floats, Ints
-from relsim_framework.compiling import inner
 
 TOTAL, EFFORT, COSTS = 0, 1, 2
 """The tableau's rows of costs, and their number."""
@@ -43,7 +42,7 @@ class Tableau(NamedTuple):
     """(moves,) scratch."""
 
 
-@inner
+@inlined
 def _precedes(
     table: Tableau, rows: int, one: int, per_one: float, two: int, per_two: float
 ) -> bool:
@@ -65,14 +64,14 @@ def _precedes(
     return bool(slope[EFFORT, one] * per_one < slope[EFFORT, two] * per_two)
 
 
-@inner
+@inlined
 def _move(table: Tableau, rows: int, column: int, step: float) -> None:
     table.value[table.free[column]] += step
     for row in range(COSTS, rows):
         table.value[table.basic[row]] += table.slope[row, column] * step
 
 
-@routine
+@subroutine
 def _entering(table: Tableau, rows: int, row: int, need: float) -> int:
     """Spend the cheapest columns until `row` has changed by `need`; return the last, or -1.
 
@@ -111,7 +110,7 @@ def _entering(table: Tableau, rows: int, row: int, need: float) -> int:
     return -1
 
 
-@routine
+@subroutine
 def pivot(table: Tableau, rows: int, row: int, need: float) -> int:
     """Change the variable of `row` by `need`, to its bound. Return the rows left, 0 on failure."""
     column, slope = _entering(table, rows, row, need), table.slope
@@ -136,14 +135,14 @@ def pivot(table: Tableau, rows: int, row: int, need: float) -> int:
     return rows - 1
 
 
-@inner
+@inlined
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
     """Add `factor` times `source` to `target`."""
     for each in range(len(target)):
         target[each] += factor * source[each]
 
 
-@routine
+@subroutine
 def is_optimal(table: Tableau, rows: int) -> bool:
     """Whether no column could lower the total shed, or move any to a bus of higher priority."""
     for column, variable in enumerate(table.free):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_dc_opf._network.flows import OperatingState, flow_on, solve_angles, worst_overload
-from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network
+from relsim_dc_opf._network.presets import inlined, subroutine
 from relsim_dc_opf._simplex.pivoting import (
     COSTS,
     EFFORT,
@@ -21,7 +22,6 @@ from relsim_dc_opf._simplex.pivoting import (
     pivot,
 )
 from relsim_framework import Floats, Ints
-from relsim_framework.compiling import inner
 
 _MAX_ROWS = 400
 _MAX_PIVOTS = 4000
@@ -60,7 +60,7 @@ def new_workspace(network: Network, injections: Injections) -> Workspace:
     )
 
 
-@inner
+@inlined
 def _add(
     moves: Moves, span: Floats, count: int, into: int, out_of: int, room: float, gain: float
 ) -> int:
@@ -70,7 +70,7 @@ def _add(
     return count + (room > 0)
 
 
-@routine
+@subroutine
 def _moves(
     injections: Injections, state: OperatingState, may_shed: bool, memory: Workspace
 ) -> tuple[Tableau, Moves]:
@@ -101,7 +101,7 @@ def _moves(
     return table, moves
 
 
-@routine
+@subroutine
 def _write_row(table: Tableau, row: int, effect: Floats, moves: Moves) -> None:
     """Write the constraint on which an injection at each bus has that `effect`."""
     into, out_of, gain = moves
@@ -116,7 +116,7 @@ def _write_row(table: Tableau, row: int, effect: Floats, moves: Moves) -> None:
             add_multiple(table.slope[row], factor, table.slope[other])
 
 
-@inner
+@inlined
 def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     """Return the row whose move is furthest beyond its bounds, and the way back."""
     worst, need = -1, SLACK_MW / 10
@@ -128,7 +128,7 @@ def _furthest_out(table: Tableau, rows: int) -> tuple[int, float]:
     return worst, need
 
 
-@routine
+@subroutine
 def _violated(
     network: Network,
     state: OperatingState,
@@ -156,7 +156,7 @@ def _violated(
     return buses + branch, np.copysign(over, -flow_on(network, state, branch))
 
 
-@routine
+@subroutine
 def redispatch(
     network: Network,
     injections: Injections,
@@ -201,7 +201,7 @@ def redispatch(
     return False
 
 
-@routine
+@subroutine
 def _centre(state: OperatingState, effect: Floats, reference_bus: int) -> None:
     """Let all of an island's supply take up its imbalance. In balance, flows are the same."""
     mean = 0.0
@@ -212,7 +212,7 @@ def _centre(state: OperatingState, effect: Floats, reference_bus: int) -> None:
             effect[bus] -= mean / state.island_supply[reference_bus]
 
 
-@routine
+@subroutine
 def _conclude(state: OperatingState, table: Tableau, rows: int, moves: Moves, shed: Floats) -> bool:
     buses, total, into, out_of = len(state.load), 0.0, moves.into, moves.out_of
     for move in range(len(table.free)):

@@ -9,16 +9,16 @@ from relsim_dc_opf._network.flows import (
     switch,
     worst_overload,
 )
-from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network, routine
+from relsim_dc_opf._network.grid import SLACK_MW, Injections, Network
+from relsim_dc_opf._network.presets import inlined, routine
 from relsim_dc_opf._simplex.redispatch import Workspace, redispatch
 from relsim_framework import Bools, Floats, Ints
-from relsim_framework.compiling import inner
 
 WORK_PER_CALL = 2e8
 """Operations, about a tenth of a second's, after which Python may handle Ctrl-C."""
 
 
-@inner
+@inlined
 def _dispatch(state: OperatingState, base_dispatch_pu: Floats) -> bool:
     """Run each bus at its base dispatch, then balance each island. Say if all are balanced."""
     balanced = True
@@ -41,7 +41,7 @@ def _dispatch(state: OperatingState, base_dispatch_pu: Floats) -> bool:
     return balanced
 
 
-@inner
+@inlined
 def _share(injections: Injections, state: OperatingState, shed: Floats) -> None:
     """Share out each island's deficit as if it had no network."""
     for bus in injections.shedding_order:
