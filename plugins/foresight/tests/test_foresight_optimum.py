@@ -1,5 +1,7 @@
 """Foresight against programs that were written apart from it."""
 
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,10 +9,11 @@ from attrs import evolve
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from plugins.areas.tests.towns import shuffled, with_losses
+from plugins.areas.tests.towns import shuffled, store, town, with_losses
 from plugins.foresight.tests.whole_horizon import WholeHorizon
-from relsim_framework import Losses, Problem, Streams, load_study, run
+from relsim_framework import Losses, Paths, Problem, Streams, load_study, run
 from tests.small_grids import grid
+from tests.support import assert_agrees
 
 SEEDS = st.integers(0, 10**6)
 NETWORKS = ["capacity", "transport", "dc-opf"]
@@ -124,11 +127,11 @@ def test_the_replayed_dispatch_is_feasible_and_sheds_what_was_found(seed, lookah
     )
     shed_mwh = (need_mw - output_mw.sum(axis=1)).clip(0) @ whole.hours
     assert shed_mwh == pytest.approx(energy(lost(problem, path))[0], abs=1e-4)
-    for store, mwh, mw in zip(system.storages, stored_mwh.T, output_mw.T, strict=True):
-        taken = whole.up(store) * store.inflow_mw * whole.series(store.profile) - mw
-        gain = np.minimum(taken * store.charge_efficiency, taken / store.discharge_efficiency)
+    for each, mwh, mw in zip(system.storages, stored_mwh.T, output_mw.T, strict=True):
+        taken = whole.up(each) * each.inflow_mw * whole.series(each.profile) - mw
+        gain = np.minimum(taken * each.charge_efficiency, taken / each.discharge_efficiency)
         assert (np.diff(mwh) <= (gain * whole.hours)[:-1] + 1e-5).all()
-        assert -1e-5 <= mwh.min() <= mwh.max() <= store.energy_mwh + 1e-5
+        assert -1e-5 <= mwh.min() <= mwh.max() <= each.energy_mwh + 1e-5
 
 
 def beside_pypsa(seed, tmp_path):
@@ -186,3 +189,47 @@ def test_it_agrees_with_pypsa_on_meshed_networks_with_reservoirs(tmp_path):
     greedy, ours, theirs = np.transpose([beside_pypsa(n, tmp_path / str(n)) for n in range(3)])
     assert ours == pytest.approx(theirs, rel=1e-6)
     assert 0 < ours.sum() < greedy.sum() - 1
+
+
+@settings(max_examples=15)
+@given(SEEDS, st.sampled_from([0.25, 2.0]), st.sampled_from(NETWORKS))
+def test_a_change_of_time_scale_scales_the_energy_alone(seed, step_h, evaluator):
+    system = drawn(seed)
+    stores = [
+        evolve(
+            each,
+            energy_mwh=each.energy_mwh * step_h,
+            carryover_per_h=each.carryover_per_h ** (1 / step_h),
+            payback_h=each.payback_h and each.payback_h * step_h,
+        )
+        for each in system.storages
+    ]
+    hourly = problem_of(system, evaluator, dispatch="foresight")
+    scaled = problem_of(
+        evolve(system, storages=stores, step_h=step_h), evaluator, dispatch="foresight"
+    )
+    path = hourly.sampler.draw(Streams(seed), 1)
+    stretched = evolve(path, time_h=path.time_h * step_h, hours=path.hours * step_h)
+    expected = energy(lost(hourly, path)) * step_h
+    assert energy(lost(scaled, stretched)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_anchored_years_give_the_exact_answer_with_foresight():
+    """The unit is out in each hour, independently, with chance 0.01."""
+    system = town(
+        [100, 100, 100, 100],
+        store("dam", charge_mw=0, discharge_mw=40, energy_mwh=900),
+        store(charge_mw=60, discharge_mw=60, energy_mwh=60),
+    )
+    system = evolve(system, generators=[evolve(system.generators[0], mttf_h=100, mttr_h=1 / 0.99)])
+    exact = 0.0
+    for up in map(np.array, product([1.0, 0.0], repeat=4)):
+        path = Paths(np.array([0, 4]), np.arange(4.0), np.zeros(4, int), up, np.zeros(1, int), 4.0)
+        least = WholeHorizon(system, path, "capacity", 1).least_energy()
+        exact += np.where(up, 0.99, 0.01).prod() * least
+    models = [
+        {"name": "per-step", "components": ["G"]},
+        {"name": "storage", "dispatch": "foresight", "initial_charge": 1},
+    ]
+    result = run(system, evaluator="capacity", strategy="anchored", models=models, cov=0.03, seed=1)
+    assert_agrees(result["EENS"], exact, cov=0.035)
