@@ -85,12 +85,12 @@ def find_dangerous(
     """
     if rounds < 1 or not (samples is None or 10 <= samples <= 100_000):
         raise InputError("a search needs at least 1 round, of 10 to 100,000 samples.")
-    search, limit = _Search(study, samples), study.stop.max_seconds
-    try:
-        with time_limit(limit and _SEARCH_SHARE * limit):
+    with time_limit(study.stop.max_seconds and _SEARCH_SHARE * study.stop.max_seconds):
+        search = _Search(study, samples)
+        try:
             remedy = None if search.run(rounds) else "Search for more rounds"
-    except OutOfTime:
-        remedy = "Raise stop.max_seconds"
+        except OutOfTime:
+            remedy = "Raise stop.max_seconds"
     return search.result(remedy)
 
 

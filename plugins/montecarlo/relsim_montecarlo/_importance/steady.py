@@ -38,6 +38,7 @@ _JUMPS_IN_SEGMENT = 24
 _SEGMENTS_IN_REPAIR = 5
 """In a step chain's typical repair time. Longer segments would have degenerate weights."""
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 12, 100_000
+_MOST_LOSS_CELLS = 8 * CELLS
 _OFFSET = (3 - 5**0.5) / 2
 """Irrational, so that no seam falls on a change of load, where a loss may truly begin."""
 
@@ -75,6 +76,16 @@ class SteadyPaths:
         """Take a law of `instants` without its times, since a path covers them all."""
         own = self.variables.law.parameters
         return Law(own, law.values[:, len(law.parameters) - len(own) :], law.shares)
+
+    def diluted(self, law: Law) -> Law:
+        """Mix in as much of the nominal law as keeps one path's losses small in memory.
+
+        Under a good law nearly every spell has a loss, and on a large grid each state is long.
+        """
+        system, hours = self.histories.system, self.histories.horizon.hours
+        spells = self._size(self._tilt(law)[0], law)[1] + len(system.timeline.changes(hours))
+        share = min(1.0, _MOST_LOSS_CELLS / (spells * system.columns.width))
+        return Law.mixture([law, self.variables.law], [share, 1 - share])
 
     def chunk(self, law: Law) -> int:
         """Return how many paths to draw at once."""

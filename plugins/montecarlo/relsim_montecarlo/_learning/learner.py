@@ -115,6 +115,8 @@ class Learner(StrategyPlugin):
         if found.evidence and problem.seconds_left > 0:
             shortage = tilts.step if self.form == "safe" else None
             law = self.last(Fit(law, found.free, found.evidence, pilot.nominal, shortage))
+        if steady:
+            law = steady.diluted(steady.adopt(law))
         diagnostics = {"pilot_samples": pilot.samples, "levels": found.levels}
         warnings = [_UNSETTLED] * (not found.settled) + _untilted(problem, sampler.law)
         warnings += [PLAIN_WARNING] * (self.form == "plain")
