@@ -38,7 +38,7 @@ class Resample(Plan):
     def batch(self, problem: Problem, streams: Streams, size: int) -> Tally:
         """Simulate pools, and tally `size` resamples of them."""
         sampler = self._sampler(problem)
-        proposal = sampler.proposal(streams, self.law)
+        proposal = sampler.proposal(streams, self.law, size)
         if self.refit:
             pilot = Pilot(problem, sampler, *self.refit)
             proposal = pilot.per_trajectory(streams.child("refit"), proposal, _PER_TRAJECTORY_SHARE)
@@ -71,7 +71,7 @@ class Resample(Plan):
     def review(self, problem: Problem, tally: Tally) -> Answer:
         """Say what was learned and simulated, where the error comes from, and what was gained."""
         sampler, warnings = self._sampler(problem), list(self.warnings)
-        sizes = zip(sampler.processes, sampler.sizes(self.law), strict=True)
+        sizes = zip(sampler.processes, sampler.sizes(self.law, self.batch_size), strict=True)
         diagnostics: dict[str, Any] = {
             "rounds": self.rounds,
             "periods": sampler.periods,

@@ -184,16 +184,20 @@ class Resampler:
         """Return the mass that `law` gives each process's failures."""
         return np.asarray(1 - (law.shares @ law.values)[:: self.options.subspaces])
 
-    def sizes(self, law: Law) -> Ints:
-        """Return each pool's size: larger by as much as `law` favours its failures (7.4)."""
+    def sizes(self, law: Law, resamples: int | None = None) -> Ints:
+        """Return each pool's size: larger by as much as `law` favours its failures (7.4).
+
+        There is little use in holding more failures than the pieces that are drawn from it.
+        """
         favour = self.failing(law) / self.failing(self.law)
-        enough = _ENOUGH_FAILURES / (self.failing(self.law) * self.size * self.periods)
+        failures = min(_ENOUGH_FAILURES, (resamples or self.batch_size) * self.periods)
+        enough = failures / (self.failing(self.law) * self.size * self.periods)
         factor = np.minimum(favour, enough).round().clip(1, self.options.bottleneck_pool)
         return np.asarray(factor * self.size, np.int64)
 
-    def proposal(self, streams: Streams, law: Law) -> Proposal:
+    def proposal(self, streams: Streams, law: Law, resamples: int | None = None) -> Proposal:
         """Apply `law` to the pools of `streams`. A subspace that is empty gives up its mass."""
-        sizes = self.sizes(law)
+        sizes = self.sizes(law, resamples)
         if (key := (streams.seed, sizes.tobytes())) not in self._latest:
             self._latest.clear()
             self._latest[key] = self._pools(streams.child("pool"), sizes)
