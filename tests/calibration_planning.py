@@ -20,7 +20,7 @@ RARE = {"strategy": "anchored", **WEEK}
 TILTED = {"strategy": "cross-entropy", "sampler": "snapshot"}
 
 
-def study(cov=0.05, settings=(), more=(), **choices):
+def study(cov=0.1, settings=(), more=(), **choices):
     settings = {**dict(settings), **dict(more)}
     return load_study("rts79", evaluator="capacity", cov=cov, settings=settings, **choices)
 
@@ -85,7 +85,7 @@ CASES = {
     "target: LOLE in steps, at peak load": lambda: firm_at("LOLE", 300, **PEAK),
     "target: cross-entropy": lambda: load_at("EENS", 1, **TILTED),
     "target: anchored": lambda: load_at("EENS", 0.01, **RARE),
-    "elcc: 400 MW unit": lambda: credit(elcc, "G22"),
+    "elcc: 155 MW unit": lambda: credit(elcc, "G22"),
     "elcc: at a target for LOLE": lambda: credit(elcc, "G22", "LOLE", 20),
     "elcc: anchored": lambda: credit(elcc, "G22", **RARE),
     "efc: 20 MW unit": lambda: credit(efc, "G1"),

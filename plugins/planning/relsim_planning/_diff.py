@@ -84,7 +84,7 @@ def diff(
                 "Study B", [f"it covers {hours:g} h, and A {runs.problem.horizon.hours:g} h."]
             )
         rows, samples = _compared(runs, {"A": a, "B": b}, wanted)
-    if a.to_dict() == b.to_dict():
+    if (a.models, a.evaluator) == (b.models, b.evaluator) and a.to_dict() == b.to_dict():
         rows = {k: (Estimate(0.0, 0.0, (0.0, 0.0), r[0].unit), r[1], r[1]) for k, r in rows.items()}
     change, before, after = (
         {cell.name: row[place] for cell, row in rows.items() if cell.area is None}

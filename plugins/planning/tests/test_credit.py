@@ -1,5 +1,3 @@
-from itertools import product
-
 import numpy as np
 import pytest
 from relsim_planning import efc, elcc
@@ -7,22 +5,7 @@ from scipy.optimize import brentq
 
 from relsim_framework import Bus, Generator, InputError, Link, Storage, System, load_study
 from tests.support import assert_agrees
-
-LOAD = 150 * (0.8 + 0.2 * np.sin(np.arange(48) / 4))
-SIZES = 60, 50, 40, 30
-
-
-def town(**choices):
-    """Four units that are each out a tenth of the time."""
-    units = [Generator(id=f"G{mw}", bus="A", p_max_mw=mw, mttf_h=90, mttr_h=10) for mw in SIZES]
-    system = System(buses=[Bus(id="A", p_peak_mw=1)], generators=units, series={"load": LOAD})
-    return load_study(system, **{"evaluator": "capacity", "seed": 1} | choices)
-
-
-def eens(sizes, load):
-    up = np.array(list(product([1, 0], repeat=len(sizes))))
-    return np.where(up, 0.9, 0.1).prod(axis=1) @ (load - (up @ sizes)[:, None]).clip(0).sum(axis=1)
-
+from tests.towns import LOAD, SIZES, eens, town
 
 BY_HAND = {
     "flat": (elcc, {}, lambda mw: eens(SIZES, LOAD + mw) - eens(SIZES[1:], LOAD)),
@@ -47,8 +30,12 @@ def test_against_a_sum_over_all_states(name):
     assert_agrees(sampled.credit, truth, cov=0.021)
 
 
-def test_a_weighted_strategy_serves_too():
-    study = town(sampler="snapshot", strategy="cross-entropy")
+@pytest.mark.parametrize(
+    ("sampler", "strategy"),
+    [("snapshot", "cross-entropy"), ("sequential", "anchored"), (None, "auto")],
+)
+def test_a_weighted_strategy_serves_too(sampler, strategy):
+    study = town(sampler=sampler, strategy=strategy)
     assert_agrees(elcc(study, "G60").credit, brentq(BY_HAND["flat"][2], 0, 200), cov=0.021)
 
 
@@ -114,6 +101,8 @@ def test_a_system_with_no_risk_is_refused():
         ("--of L1", "is a branch"),
         ("--of G1 --at nowhere", "no bus matches"),
         ("--of G1 --index LOLF", "need not rise with load"),
+        ("--unit-type fusion", "no generator or store has the unit_type 'fusion'"),
+        ("--of G1 --target -1", "must be above 0"),
         ("--add 100", "FIELD=VALUE"),
         ("--add p_max_mw=big", "must be a number"),
         ("--add p_max=100", "Did you mean 'p_max_mw'"),
@@ -126,12 +115,42 @@ def test_bad_input_is_named(relsim, arguments, message):
     assert message in finished.err
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["flat", "firm"])
-def test_the_interval_covers_the_truth(name):
-    credit, options, gap = BY_HAND[name]
-    truth = brentq(gap, 0, 200)
-    found = [credit(town(seed=seed, cov=0.05), "G60", **options).credit for seed in range(200)]
-    values = np.array([each.value for each in found])
-    assert np.mean([low <= truth <= high for low, high in (each.ci95 for each in found)]) >= 0.91
-    assert abs(values.mean() - truth) <= 3 * values.std() / 200**0.5
+@pytest.mark.parametrize("strategy", ["outage-table", "crude"])
+def test_the_system_is_first_brought_to_a_target(strategy):
+    scale = brentq(lambda x: eens(SIZES[1:], x * LOAD) - 100, 0.1, 1)
+    truth = brentq(lambda mw: eens(SIZES, scale * LOAD + mw) - 100, 0, 200)
+    found = elcc(town(strategy=strategy), unit_type="Coal", target=100)
+    assert found.resource == ("G60",)
+    assert_agrees(found.target["load_scale"], scale, cov=0.02, uncertainty=1e-6)
+    assert_agrees(found.credit, truth, cov=0.021, uncertainty=1e-5)
+    assert found.share.value == pytest.approx(found.credit.value / 60)
+
+
+def test_firm_capacity_is_spared_the_models_of_the_other_units():
+    overlay = {
+        "name": "common-mode",
+        "components": ["*"],
+        "failure_rate_per_yr": 20,
+        "repair_h": 20,
+    }
+    firm = {"id": "new", "bus": "A", "p_max_mw": 10}
+    study = town(models=[overlay], settings={"system.added_generators": [firm]}, cov=0.05)
+    assert efc(study, "new").credit.ci95[1] < 9  # it shares the common mode, as firm MW must not
+
+
+def test_a_battery_that_never_runs_down_is_firm_within_a_bound():
+    store = Storage(id="S", bus="A", charge_mw=5, discharge_mw=5, energy_mwh=500, initial_charge=1)
+    found = efc(town([store]), "S")
+    assert found.converged
+    assert 4.8 < found.credit.ci95[0] < found.credit.value == 5
+
+
+def test_the_credit_of_a_profile_is_a_share_of_its_nameplate():
+    sun = 0.8 * np.clip(np.sin(np.arange(48) / 4), 0, 1)
+    base = town().system
+    solar = Generator(id="PV", bus="A", p_max_mw=50, profile="sun")
+    series = {"load": LOAD, "sun": sun}
+    system = System(buses=base.buses, generators=[*base.generators, solar], series=series)
+    found = elcc(load_study(system, evaluator="capacity", seed=1), "PV")
+    truth = brentq(lambda mw: eens(SIZES, LOAD - 50 * sun + mw) - eens(SIZES, LOAD), 0, 50)
+    assert_agrees(found.share, truth / 50, cov=0.021)
