@@ -1,5 +1,6 @@
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -41,7 +42,7 @@ def odd():
         notes=[NAMES[3]],
     )
     by = "bus", "area", "year", "hour", "month-hour", "component", "contingency", "quantile"
-    settings = {"sampler.hours": 20_000, "output.by": by}
+    settings = {"sampler.hours": 20_000, "output.by": by, "output.events": 2}
     return run(system, evaluator="capacity", seed=1, cov=0.1, settings=settings)
 
 
@@ -54,13 +55,16 @@ def test_the_page_in_a_browser_wide_and_narrow(odd, tmp_path):
     page = re.sub("<meta http-equiv.*", "", (tmp_path / "report.html").read_text("utf-8"))
     frames = (f'<iframe width={w} srcdoc="{html.escape(page)}"></iframe>' for w in (1280, 360))
     (tmp_path / "both.html").write_text(f"<meta charset=utf-8>{INSPECT}{''.join(frames)}", "utf-8")
-    flags = "--headless", "--no-sandbox", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += "--disable-background-networking", "--disable-component-update"
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = browser, *flags, f"--user-data-dir={tmp_path}", "--dump-dom", tmp_path / "both.html"
     dom = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
     wide, narrow = json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))
     for seen in wide, narrow:
         assert (seen["overflow"] <= 0, seen["requests"], seen["scripts"]) == (True, 0, 0)
-        assert seen["images"] == [True] * 9
+        assert seen["images"] == [True] * 11
         assert sorted(seen["buses"]) == sorted(NAMES)
     assert not re.search(r"https?:|url\(|@import", page)
 
@@ -68,7 +72,16 @@ def test_the_page_in_a_browser_wide_and_narrow(odd, tmp_path):
 def test_the_plots_show_the_results_numbers(odd):
     plots = figures(odd)
     assert list(plots) == [
-        *("convergence", "network", "bus", "area", "component", "contingency"),
+        *(
+            "worst-event",
+            "event-sizes",
+            "convergence",
+            "network",
+            "bus",
+            "area",
+            "component",
+            "contingency",
+        ),
         *("month-hour", "year", "hour"),
     ]
     axes = plots["bus"].axes[0]

@@ -1,9 +1,11 @@
 import csv
+import itertools
 
 import pytest
 from relsim_report import _sweep_command, sweep
 
 from relsim_framework import InputError, Result, run
+from relsim_framework._common import clock
 from tests.probes import FLAGS, PEAK, assert_same, quick
 
 SWEEP = "sweep", *FLAGS[1:], "--cov=0.2"
@@ -75,3 +77,15 @@ def test_a_bad_value_is_refused_before_any_run(relsim, tmp_path, vary, message):
     finished = relsim(*SWEEP, "--vary", vary, "--out", tmp_path)
     assert (finished.status, message in finished.err) == (2, True), finished.err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_runs_share_one_time_limit(monkeypatch):
+    """The clock is one on which each reading takes a hundredth of a second."""
+    ticks = itertools.count()
+    monkeypatch.setattr(
+        clock, "time", type("Time", (), {"perf_counter": lambda: next(ticks) / 100})
+    )
+    choices = {"evaluator": "capacity", "cov": 1e-6, "settings": {"stop.max_seconds": 9}}
+    done = sweep("rbts", "system.load_scale", [1, 1.1, 1.2], **choices)
+    assert 7.2 < next(ticks) / 100 < 10.8
+    assert all(each.samples and each.warnings and not each.converged for each in done.results)

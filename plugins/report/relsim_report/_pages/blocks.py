@@ -11,6 +11,7 @@ from relsim_framework import Estimate
 from relsim_report._plotting.canvas import rendered
 
 ROWS = 50
+_FEW = "few samples"
 MEANINGS = {
     "LOLP": "Loss-of-load probability",
     "LOLE": "Loss-of-load expectation in hours (LOLH)",
@@ -34,6 +35,7 @@ class Table(NamedTuple):
     spare: Sequence[int] = ()
     """The columns that a phone leaves out."""
     foot: str = ""
+    legend: Sequence[str] = ()
 
 
 class Section(NamedTuple):
@@ -48,7 +50,6 @@ class Section(NamedTuple):
     folded: bool = False
     """Whether the table is behind a click, and left out in print."""
     wide: bool = False
-    legend: Sequence[str] = ()
 
 
 class Card(NamedTuple):
@@ -84,14 +85,32 @@ class Marks:
         text = ("" if estimate is None else str(estimate)) if text is None else text
         if estimate is None or estimate.note in ("", "not seen"):
             return text
-        return f"{text} [{self._numbers.setdefault(estimate.note, len(self._numbers) + 1)}]"
+        notes = (
+            estimate.note.replace(f"{_FEW}; ", f"{_FEW}\n").replace("not seen; ", "").splitlines()
+        )
+        numbers = (self._numbers.setdefault(note, len(self._numbers) + 1) for note in notes)
+        return text + "".join(f" [{number}]" for number in numbers)
 
     @property
     def legend(self) -> list[str]:
         """A line for each mark."""
-        return [
-            f"[{number}] {note[0].upper()}{note[1:]}." for note, number in self._numbers.items()
-        ]
+        return [f"[{number}] {_sentence(note)}" for note, number in self._numbers.items()]
+
+    @property
+    def caveats(self) -> list[str]:
+        """The notes that a plot of the same figures does not show by its whiskers."""
+        return [_sentence(note) for note in self._numbers if note != _FEW]
+
+
+def _sentence(note: str) -> str:
+    return f"{note[0].upper()}{note[1:]}."
+
+
+def spare_columns(heads: Sequence[str]) -> list[int]:
+    """Return the columns of a table by index that a phone has no room for."""
+    return [
+        place for place, head in enumerate(heads) if len(heads) > 4 and head in ("NEUE", "LOLF")
+    ]
 
 
 def image(figure: Figure | None) -> list[str]:

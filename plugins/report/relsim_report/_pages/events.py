@@ -16,11 +16,11 @@ def event_sections(result: Result, plots: Mapping[str, Figure]) -> Iterator[Sect
     """Yield the worst events, a chart of the very worst, and the distributions over all."""
     if not (events := result.outputs.get("events")):
         return
-    heads = "Start", "Weather year", "Hours", "Peak MW", "MWh", "As bad or worse", "Buses", "Out"
+    several = result.overview.get("weather_years", 1) > 1
+    heads = "Start", "Hours", "Peak MW", "MWh", "As bad or worse", "Buses", "Out"
     rows = [
         [
-            _when(event),
-            str(event["weather_year"]),
+            _when(event) + f" (year {event['weather_year']})" * several,
             *(number(event[key]) for key in _MEASURES),
             once_in(event["frequency"], result.hours),
             some(event["buses"], 3),
@@ -33,13 +33,13 @@ def event_sections(result: Result, plots: Mapping[str, Figure]) -> Iterator[Sect
         "column “as bad or worse” says roughly how rare, from the few samples that reach so far."
     )
     foot = f"events.csv has all {len(events)}." if len(events) > _SHOWN else ""
-    table = Table(heads, rows, [5, 6, 7], [1, 6, 7], foot)
+    table = Table(heads, rows, [4, 5, 6], [5, 6], foot)
     yield Section("events", "The worst events", caption, table=table, wide=True)
     if "worst-event" in plots:
         hours = result.outputs["worst_event"]["hours"]
         binding = dict.fromkeys(name for row in hours for name in row["binding"])
         caption = f"From {_when(events[0])}, {number(events[0]['energy_mwh'])} MWh go unserved."
-        caption += f" The ratings of {some(binding, 6)} add to that." if binding else ""
+        caption += f" Branches at their limits: {some(binding, 6)}." if binding else ""
         yield Section(
             "worst-event", "The worst, hour by hour", caption, image(plots["worst-event"])
         )
@@ -54,7 +54,7 @@ def once_in(frequency: float, hours: float) -> str:
     if hours < 364 * 24:
         return f"{number(frequency, 2)} in {number(hours)} h"
     rounded = float(f"{years:.2g}")
-    return f"once in {number(rounded)} years" if years > 1.5 else f"{number(1 / years, 2)} a year"
+    return f"once in {number(rounded)} years" if years > 1.05 else f"{1 / years:.1f} times a year"
 
 
 def _when(event: Mapping[str, Any]) -> str:

@@ -25,7 +25,7 @@ def verdicts(
     """Hold each index's whole interval against its standard."""
     for index, most in standards.items():
         for study, indices in studies.items():
-            label, estimate = f"{index}, {study}" if study else index, indices.get(index)
+            label, estimate = f"{index} in {study}" if study else index, indices.get(index)
             if estimate is None:
                 yield Verdict(label, f"{most:g}", "", "", "not given by this method")
                 continue
@@ -104,7 +104,7 @@ def _system_changes(system: Mapping[str, Any]) -> Iterator[str]:
     if words := scaling(system, "rating_scale"):
         yield f"Every branch's and link's rating is {words}."
     if system.get("removed"):
-        yield f"Removed: {some(system['removed'], 12)}."
+        yield f"The system is without {some(system['removed'], 12)}."
     for kind, word in _KINDS.items():
         for table in system.get(f"added_{kind}", ()):
             fields = _fields({key: value for key, value in table.items() if key != "id"})
@@ -122,8 +122,8 @@ def _fields(table: Mapping[str, Any]) -> str:
 def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     """Say how study B departs from study A."""
     before, after = changes(first), changes(second)
-    found = [f"In B: {each}" for each in after if each not in before]
-    found += [f"In A only: {each}" for each in before if each not in after]
+    found = [f"B: {each}" for each in after if each not in before]
+    found += [f"A only: {each}" for each in before if each not in after]
     said = {"load", "load_scale", "rating", "rating_scale", "removed", "start", "out"}
     for section in "system", "evaluator", "sampler", "strategy":
         a, b = first[section], second[section]

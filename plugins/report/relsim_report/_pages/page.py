@@ -34,7 +34,11 @@ def page(
     output, overview = study.get("output", {}), data.get("overview", {})
     judged = list(verdicts(body.indices, {**output.get("standards", {}), **standards}))
     scaled = "" if data.get("target") else scaling(study["system"])
-    changed = changes(study) or ["Nothing: the system is studied as its data give it."]
+    changed = [
+        *changes(study),
+        *["The load is then scaled to the target."] * bool(data.get("target")),
+    ]
+    changed = changed or ["Nothing: the system is studied as its data give it."]
     heading = "What study A changed" if "study_b" in data else "What the study changed"
     sections = [
         *body.first,
@@ -51,6 +55,7 @@ def page(
     )
     return templates.get_template("report.html").render(
         title=title or output.get("title", {}).get("text") or f"{body.subject}: {_name(data)}",
+        subject=body.subject,
         date=_in_words(date.fromisoformat(data["date"]) if data.get("date") else date.today()),
         summary=[
             *body.summary,
@@ -87,7 +92,11 @@ def _verdict_words(judged: Sequence[Verdict]) -> list[str]:
         "It is too close to tell for {}.": "too close to tell",
     }
     found = {text: [v.label for v in judged if v.verdict == word] for text, word in groups.items()}
-    return [text.format(" and ".join(names)) for text, names in found.items() if names]
+    return [text.format(_all_of(names)) for text, names in found.items() if names]
+
+
+def _all_of(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _method(data: Mapping[str, Any]) -> Section:
@@ -102,6 +111,7 @@ def _method(data: Mapping[str, Any]) -> Section:
     for name, version in data.get("versions", {}).items():
         versions.setdefault(version, []).append(name)
     foot = "; ".join(f"{', '.join(names)} {version}" for version, names in versions.items())
+    foot = f"Version {next(iter(versions))} of every package." if len(versions) == 1 else foot
     return Section("method", "Method", table=Table((), rows, [1], foot=foot))
 
 

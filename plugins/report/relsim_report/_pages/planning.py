@@ -21,6 +21,7 @@ from relsim_report._pages.blocks import (
     number,
     percent,
     some,
+    spare_columns,
 )
 from relsim_report._pages.opening import differences
 from relsim_report._plotting.results import bars, search
@@ -93,10 +94,9 @@ def _diff(data: _Data) -> Body:
     if areas := {str(area): _estimates(row) for area, row in data["areas"].items()}:
         names, marks = list(next(iter(areas.values()))), Marks()
         rows = [[area, *(marks.on(row.get(i)) for i in names)] for area, row in areas.items()]
-        table = Table(["Area", *names], rows, foot="± is one standard error." * sampled)
-        first.append(
-            Section("area", "B less A, by area", table=table, wide=True, legend=marks.legend)
-        )
+        columns, foot = ["Area", *names], "± is one standard error." * sampled
+        table = Table(columns, rows, (), spare_columns(columns), foot, marks.legend)
+        first.append(Section("area", "B less A, by area", table=table, wide=True))
     cards = [
         card(f"Change in {i}", change[i], sampled)._replace(figure=_signed(change[i]))
         for i in shown

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from relsim_framework import Breakdown, Result
 from relsim_report._pages.blocks import (
-    MEANINGS,
     ROWS,
     Body,
     Marks,
@@ -22,19 +21,26 @@ from relsim_report._pages.blocks import (
     indices_section,
     number,
     plain,
+    spare_columns,
 )
 from relsim_report._pages.events import event_sections, once_in
 from relsim_report._plotting.canvas import ranked
 from relsim_report._plotting.results import figures
 
+_HEADLINES = {
+    "LOLE_DAYS": "Days with loss of load",
+    "LOLE": "Hours of loss of load",
+    "EENS": "Energy not served",
+    "NEUE": "Share of energy not served",
+}
 _SECTIONS = {
+    "area": ("Areas", "Energy not served in each area."),
     "network": (
         "Network",
         "A bus is coloured by its EENS, and a branch by the EENS that is attributed to its "
         "outages. Grey is none, or too little to show. Positions are schematic.",
     ),
     "bus": ("Buses", "Where load is shed. If it could be anywhere, the sharing rule decides."),
-    "area": ("Areas", "Energy not served in each area."),
     "component": (
         "Components",
         "Unserved energy is shared among the components that are out, by the MW that each lacks. "
@@ -68,7 +74,7 @@ _WEIGHTS = {
 def run_body(result: Result) -> Body:
     """Return the words, figures and sections of a run."""
     plots, sampled = figures(result), bool(result.samples)
-    headline = [i for i in ("LOLE_DAYS", "LOLE", "EENS", "NEUE", "LOLP") if i in result.indices]
+    headline = [index for index in _HEADLINES if index in result.indices]
     sections = [
         *event_sections(result, plots),
         indices_section(result.indices, sampled),
@@ -76,7 +82,7 @@ def run_body(result: Result) -> Body:
         *_largest_tilts(result.diagnostics.get("proposal")),
         *_diagnostics(result.diagnostics),
     ]
-    cards = [card(f"{MEANINGS[i]}: {i}", result[i], sampled) for i in headline[:3]]
+    cards = [card(f"{_HEADLINES[i]} ({i})", result[i], sampled) for i in headline[:3]]
     return Body("Adequacy", [*_summary(result)], cards, [], sections, {"": result.indices})
 
 
@@ -97,7 +103,7 @@ def _summary(result: Result) -> Iterator[str]:
         f"unserved{share}."
     )
     if value.get("LOLF") and "LOLD" in value and result.hours >= 364 * 24:
-        often = once_in(value["LOLF"], result.hours).replace(" a year", " times a year")
+        often = once_in(value["LOLF"], result.hours)
         yield f"An event comes about {often}, and lasts {number(value['LOLD'], 2)} h on average."
     months: Counter[int] = Counter()
     for label, estimate in ranked(result.breakdowns.get("month-hour", {})).items():
@@ -110,13 +116,11 @@ def _summary(result: Result) -> Iterator[str]:
 
 def _breakdowns(result: Result, plots: Mapping[str, Figure]) -> Iterator[Section]:
     tables = {"bus": result.buses, **result.breakdowns}
-    if len(result.buses) == 1:
-        del tables["bus"]
+    hidden = {"bus"} if len(result.buses) == 1 else {"network"} if len(result.buses) == 2 else ()
     for name in {**_SECTIONS, **tables}:
         title, caption = _SECTIONS.get(name, (f"By {name}", ""))
         table = {} if name == "month-hour" else _ordered(name, tables.get(name, {}))
-        plot = plots.get(name) if name in tables or name != "bus" else None
-        if not (plot or table):
+        if name in hidden or not ((plot := plots.get(name)) or table):
             continue
         heads, marks = list(dict.fromkeys(i for row in table.values() for i in row)), Marks()
         rows = [
@@ -127,9 +131,14 @@ def _breakdowns(result: Result, plots: Mapping[str, Figure]) -> Iterator[Section
         if len(table) > ROWS:
             foot += f" These are {ROWS} of {len(table):,} rows; the run's CSV table has them all."
         caption += " Whiskers are 95% intervals." if plot and rows and result.samples else ""
-        own = Table(["", *heads], rows, foot=foot) if rows else None
-        folded = bool(plot) and name != "area"
-        yield Section(name, title, caption, image(plot), own, folded=folded, legend=marks.legend)
+        own = (
+            Table(["", *heads], rows, (), spare_columns(["", *heads]), foot, marks.legend)
+            if rows
+            else None
+        )
+        if folded := bool(plot) and name != "area":
+            caption = " ".join([caption, *marks.caveats])
+        yield Section(name, title, caption, image(plot), own, folded=folded, wide=name == "area")
 
 
 def _largest_tilts(proposal: Any) -> Iterator[Section]:

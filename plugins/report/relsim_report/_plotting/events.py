@@ -32,7 +32,15 @@ def worst_event(outputs: Mapping[str, Any]) -> Figure | None:
         axes.stairs(helped, edges, baseline=supply, fill=True, color=GREEN, label="From stores")
         panels[1].fill_between(start_h, column["stored_mwh"], color=GREEN, alpha=0.5, linewidth=0)
         panels[1].set_ylabel("Stored (MWh)")
-    axes.stairs(load, edges, baseline=load - column["shed_mw"], fill=True, color=RED, label="Shed")
+    axes.stairs(
+        load,
+        edges,
+        baseline=load - column["shed_mw"],
+        fill=True,
+        color=RED,
+        alpha=0.8,
+        label="Shed",
+    )
     axes.stairs(load, edges, baseline=None, color=INK, linewidth=1.3, label="Load")
     axes.use_sticky_edges = False
     axes.set(ylabel="MW", xlim=edges[[0, -1]])
