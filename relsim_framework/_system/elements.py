@@ -144,6 +144,7 @@ class Branch(_Connection):
     x_pu: float = option()
     r_pu: float = option(0.0)
     b_pu: float = option(0.0, "Total line charging, half at each end.")
+    g_pu: float = option(0.0, "Total shunt conductance, half at each end. For AC evaluators only.")
     tap_pu: float = option(1.0, "Off-nominal ratio at the from bus.", gt=0)
     shift_deg: float = option(0.0, "Phase shift; positive delays the from side, as in MATPOWER.")
     rating_cont_mva: float | None = option(None, gt=0)
