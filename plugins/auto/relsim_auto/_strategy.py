@@ -55,8 +55,8 @@ class Auto(StrategyPlugin):
             return _with_account(problem, learned, only, f"{only.name} was the only candidate.", {})
         crude = Candidate(study.registry.name_of(Crude()), Crude(), study.sampler, Tier.SUITED)
         others = [each for each in fitting if each.name != crude.name]
-        choice = Choice(problem, streams)
-        won = choice.winner(crude, others, allowed=len(others) < len(fitting))
+        choice = Choice(problem, streams, crude_allowed=len(others) < len(fitting))
+        won = choice.winner(crude, others)
         assert won.learned is not None
         trials = {name: _row(each) for name, each in choice.trials.items()}
         reason = _reason(won, choice.trials.get(crude.name))
@@ -96,10 +96,8 @@ def _reason(won: Trial, crude: Trial | None) -> str:
     name = won.candidate.name
     if crude is None or isinstance(won.learned, Answer):
         return f"Chose {name}, which computes the indices without sampling."
-    if won.fault and won.candidate is crude.candidate:
-        return f"Chose {name}: no other strategy's trial was sound, though {won.fault}."
     if won.fault:
-        return f"Chose {name}: it had learned when time ran out, and for crude, {crude.fault}."
+        return f"Chose {name}: no other strategy's trial was sound, though {won.fault}."
     work = f"it should reach the target in about {float(f'{won.work:.2g}'):,.0f} evaluations"
     if won.candidate is crude.candidate:
         return f"Chose {name}: {work}, and no other strategy would save enough to pay its way."

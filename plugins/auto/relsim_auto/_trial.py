@@ -23,15 +23,18 @@ from relsim_framework import (
     Streams,
     Tally,
     answer_of,
+    time_limit,
 )
 
 _USUAL_COV = 0.02
 """The target by which candidates are compared when the study sets none."""
-_FIRST_SAMPLES, _BATCHES = 64, 3
+_FIRST_SAMPLES, _BATCHES = 16, 3
 _ENOUGH_HITS, _FEWEST_HITS = 40, 10
 _STOPPING_HITS, _STOPPING_BATCHES = 100, 20
 """No run stops on fewer."""
 _MOST_WEIGHT_SHARE = 0.3
+_LEARNING_TIME = 0.7
+"""Of the time that is left, so that some remains for the pilot."""
 _PILOT_SHARE = 0.05
 """A pilot grows to this share of the run that it projects, since a short one misses heavy tails."""
 
@@ -51,8 +54,6 @@ class Trial:
     """Why it may not be chosen."""
     cut_short: bool = False
     """Whether it might do better with a larger budget."""
-    late: bool = False
-    """Whether the time for learning ran out on it."""
 
 
 class _OverBudgetError(Exception):
@@ -95,7 +96,8 @@ def tried(
     own, learned = _Watched(problem, candidate), None
     own.budget.limit = budget
     try:
-        learned = candidate.strategy.learn(own, Streams(streams.seed))
+        with time_limit(_LEARNING_TIME * problem.seconds_left):
+            learned = candidate.strategy.learn(own, Streams(streams.seed))
         own.budget.limit = math.inf
         if isinstance(learned, Answer):
             fault = None if learned.converged else "it did not reach the target"
@@ -106,7 +108,7 @@ def tried(
     except _OverBudgetError:
         found = {"fault": "it would take too long to learn", "cut_short": True}
     except OutOfTime:
-        found = {"fault": "time ran out before it was proved", "late": True}
+        found = {"fault": "time ran out on its trial"}
     finally:
         spent = own.counts["evaluations"]
         problem.counts["evaluations"] += spent
@@ -122,7 +124,12 @@ def _piloted(
     own.shown, own.whole_samples = 0, problem.whole_samples or _records(problem)
     tally, size = Tally(), _FIRST_SAMPLES if independent else plan.batch_size
     while True:
-        batch = plan.batch(own, streams.child(tally.units), size)
+        try:
+            batch = plan.batch(own, streams.child(tally.units), size)
+        except OutOfTime:
+            if tally.units < _BATCHES:
+                raise
+            break
         tally += batch if independent else batch.as_one_unit()
         spent, hits = own.counts["evaluations"] - before, tally.hits(stop.index)
         if own.whole_samples and own.shown < tally.samples:
