@@ -181,7 +181,9 @@ def _by_energy(spells: Weighted) -> Sums | None:
         return None
     losses = spells.losses
     firsts = np.flatnonzero(np.diff(losses.sample, prepend=-1))
-    energy = np.add.reduceat(losses.duration_h * losses.shed_mw.sum(axis=1), firsts)
+    energy = np.add.reduceat(
+        losses.duration_h * (losses.shed_mw @ np.ones(losses.shed_mw.shape[1])), firsts
+    )
     key = np.floor(np.log(np.maximum(energy, 1e-9)) * _BINS_PER_E_FOLD).astype(np.int64)
     weight = spells.factor[firsts]
     return Sums.of(np.arange(len(key)), key, {"weight": weight, "energy": weight * energy})

@@ -44,7 +44,7 @@ def measure():
         return 1
 
     ours = years_per_second("rts79", 100_000)
-    yield Row("capacity, sequential years", ours, "gen-adequacy", rate(peer_year), 20)
+    yield Row("capacity, sequential years", ours, "gen-adequacy", rate(peer_year), 60)
 
     system = load_study("rts79", evaluator="capacity").system
     wide = years_per_second(larger(system, 10, 1.12), 10_000)

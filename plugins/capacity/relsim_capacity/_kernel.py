@@ -9,7 +9,7 @@ BLOCK, FAR = 16, 8
 """The steps in a block of the timeline, and the blocks that the longer look ahead covers."""
 
 
-@kernel(error_model="numpy", boundscheck=True)
+@kernel(error_model="numpy", _nrt=False)
 def balance(
     values: Floats,
     step: Ints,
@@ -23,22 +23,24 @@ def balance(
     """Fill `shed_mw`, which comes as zeros, and `totals_mw` with each state's load and supply."""
     p_max_mw, unit_profile = units
     p_peak_mw, load_profile, order = loads
-    load_mw = np.empty(len(order))
     for row in range(len(step)):
+        if not 0 <= step[row] < len(table) or values.shape[1] < len(p_max_mw) + len(order):
+            raise IndexError("a state does not fit the system")
         shares, factors, profiles = values[row], values[row, -len(order) :], table[step[row]]
         load = supply = spill = 0.0
         for unit in range(len(p_max_mw)):
-            supply += max(shares[unit] * p_max_mw[unit] * profiles[unit_profile[unit]], 0.0)
+            mw = shares[unit] * p_max_mw[unit] * profiles[np.uint64(unit_profile[unit])]
+            supply += max(mw, 0.0)
         for bus in range(len(order)):
-            mw = factors[bus] * profiles[load_profile[bus]] * p_peak_mw[bus]
-            load_mw[bus] = max(mw, 0.0)
-            load, spill = load + load_mw[bus], spill + max(-mw, 0.0)
+            mw = factors[bus] * profiles[np.uint64(load_profile[bus])] * p_peak_mw[bus]
+            load, spill = load + max(mw, 0.0), spill + max(-mw, 0.0)
         totals_mw[0, row], totals_mw[1, row] = load, supply + spill
         left = deficit = load - supply - spill
         for bus in order:
             if left <= 0:
                 break
-            shed = load_mw[bus] * deficit / load if pro_rata else min(load_mw[bus], left)
+            mw = max(factors[bus] * profiles[load_profile[bus]] * p_peak_mw[bus], 0.0)
+            shed = mw * deficit / load if pro_rata else min(mw, left)
             shed_mw[row, bus], left = shed, left - shed
 
 

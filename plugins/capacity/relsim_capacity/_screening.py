@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from relsim_framework import CELLS, Floats, Paths, Spells, States, System
+from relsim_framework import CELLS, TOLERANCE_MW, Floats, Paths, Spells, States, System
 
 
 class Screen:
@@ -17,7 +17,7 @@ class Screen:
         table, profiles = timeline.table, timeline.table.shape[1]
         load = np.bincount(timeline.load_profile, system.p_peak_mw, profiles)
         supply = np.bincount(timeline.unit_profile, system.p_max_mw, profiles)
-        self._net_mw = table @ (load - supply)
+        self._net_mw = table @ (load - supply) - TOLERANCE_MW / 2  # a bare balance is no loss
         for profile in np.flatnonzero((table.min(axis=0) < 0) & (supply != 0)):
             self._net_mw += np.minimum(table[:, profile], 0) * supply[profile]
         self._timeline = timeline.run, timeline.steps, timeline.step_h

@@ -1,8 +1,4 @@
-"""Compiled loops: random numbers, Markov jumps, and their statistics.
-
-Random numbers come from SplitMix64, started from a sample's key and a chain's key. So a chain's
-history depends on nothing else: not on the other chains, nor on how samples are grouped.
-"""
+"""Compiled loops: Markov jumps in order of time, and their statistics."""
 
 from typing import Any
 
@@ -10,40 +6,10 @@ import numpy as np
 
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner, kernel
+from relsim_montecarlo._markov.variates import GOLDEN, exponential, mix, quick_exponential, uniform
 
 BUCKETS = 2
 """For each event that is sorted."""
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LOG_BITS, _LOG_2 = 8, float(np.log(2))
-_INVERSES = 1 / (1 + (np.arange(1 << _LOG_BITS) + 0.5) / (1 << _LOG_BITS))
-_LOG_INVERSES = np.log(_INVERSES)
-
-
-@kernel(inline="always")
-def _mix(bits: np.uint64) -> np.uint64:
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@kernel(inline="always")
-def _uniform(counter: np.uint64) -> float:
-    return float(np.int64(_mix(counter) >> np.uint64(11))) * 2.0**-53
-
-
-@inner
-def exponential(counter: np.uint64) -> float:
-    """Return a standard exponential variable, by inversion to within 1e-14.
-
-    A table and four terms of a series take a fraction of the time of the library's logarithm.
-    """
-    bits = np.float64(1 - _uniform(counter)).view(np.uint64)
-    row = (bits >> np.uint64(52 - _LOG_BITS)) & np.uint64((1 << _LOG_BITS) - 1)
-    power = 1023 - np.int64(bits >> np.uint64(52))
-    mantissa = np.uint64((bits & np.uint64((1 << 52) - 1)) | np.uint64(1023 << 52))
-    rest = mantissa.view(np.float64) * _INVERSES[row] - 1
-    series = rest * (1 + rest * (-1 / 2 + rest * (1 / 3 - rest / 4)))
-    return float(max(power * _LOG_2 + _LOG_INVERSES[row] - series, 1e-17))
 
 
 @kernel(error_model="numpy", _nrt=False)
@@ -81,16 +47,16 @@ def sort_events(
             sorted_h[gap], sorted_state[gap] = moved_h, moved
 
 
-@kernel
+@kernel(_nrt=False)
 def _mark_active(
     key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints
 ) -> None:
     """Mark the chains that `may` do anything. With no branches, these loops are vectorised."""
     for chain in range(len(may)):
-        may[chain] = _uniform(_mix(key ^ chain_keys[chain])) < chances[0, chain]
+        may[chain] = uniform(mix(key ^ chain_keys[chain])) < chances[0, chain]
     if hours > 0:
         for chain in range(len(may)):
-            may[chain] |= _uniform(_mix(key ^ chain_keys[chain]) + _GOLDEN) < chances[1, chain]
+            may[chain] |= uniform(mix(key ^ chain_keys[chain]) + GOLDEN) < chances[1, chain]
 
 
 @inner
@@ -116,24 +82,30 @@ def _follow(
         while clock < hours and count < room:
             now, other, mean_h, other_h = other, now, other_h, mean_h
             times[np.uint64(count)], states[np.uint64(count)] = clock, now
-            counter += _GOLDEN
-            clock, count = clock + exponential(counter) * mean_h, count + 1
+            counter += GOLDEN
+            clock, count = clock + quick_exponential(counter) * mean_h, count + 1
     while clock < hours and count < room:
         edge, last = first_edge[now], first_edge[now + 1] - 1
         if edge < last:
-            counter += _GOLDEN
-            left = _uniform(counter) * leaving[now] - rates[edge]
+            counter += GOLDEN
+            left = uniform(counter) * leaving[now] - rates[edge]
             while left >= 0 and edge < last:
                 edge += 1
                 left -= rates[edge]
         now = target[edge]
         times[count], states[count] = clock, now
-        counter += _GOLDEN
-        clock, count = clock + exponential(counter) / leaving[now], count + 1
+        counter += GOLDEN
+        clock, count = clock + quick_exponential(counter) / leaving[now], count + 1
     return -1 if clock < hours else count
 
 
-@kernel(error_model="numpy")
+def scratch_for(room: int, chains: int) -> tuple[Floats, Ints, Any, Ints]:
+    """Return the working arrays of `jump`, which is quicker for allocating nothing."""
+    buckets = np.empty(BUCKETS * room + 2, np.int32)
+    return np.empty(room), np.empty(room, np.int64), buckets, np.empty(chains, np.int64)
+
+
+@kernel(error_model="numpy", _nrt=False)
 def jump(
     sample_keys: Ints,
     chain_keys: Ints,
@@ -150,15 +122,14 @@ def jump(
     offsets: Ints,
     time_h: Floats,
     state: Ints,
+    scratch: tuple[Floats, Ints, Any, Ints],
 ) -> bool:
     """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted.
 
     A sample's `mixture_component` is its row of `start`, `rates`, `leaving` and `chances`.
     """
-    room = len(time_h)
-    times, states = np.empty(room), np.empty(room, np.int64)
-    buckets = np.empty(BUCKETS * room + 2, np.int32)
-    offsets[0], may = 0, np.empty(len(chain_keys), np.int64)
+    times, states, buckets, may = scratch
+    offsets[0], room = 0, len(time_h)
     for sample in range(len(sample_keys)):
         count, done, law = 0, offsets[sample], mixture_component[sample]
         own_start, own_rates, own_leaving = start[law], rates[law], leaving[law]
@@ -166,8 +137,8 @@ def jump(
         for chain in range(len(chain_keys)):
             if not may[chain]:
                 continue
-            counter = _mix(sample_keys[sample] ^ chain_keys[chain])
-            now, left = first_state[chain], _uniform(counter)
+            counter = mix(sample_keys[sample] ^ chain_keys[chain])
+            now, left = first_state[chain], uniform(counter)
             for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness
                 left -= own_start[other]
                 if left < 0:
@@ -178,8 +149,8 @@ def jump(
                     return False
                 times[count], states[count] = 0.0, now
                 count += 1
-            counter += _GOLDEN
-            drawn = _uniform(counter) + 2.0**-54
+            counter += GOLDEN
+            drawn = uniform(counter) + 2.0**-54
             if drawn < own_leaving[now] * hours:  # or else, as -log(1 - u) > u, it stays put
                 first = exponential(counter) if drawn > 1e-4 else -np.log1p(-drawn)
                 shape, clock = (

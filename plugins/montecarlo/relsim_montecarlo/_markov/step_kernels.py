@@ -4,14 +4,8 @@ import numpy as np
 
 from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner, kernel
-from relsim_montecarlo._markov.kernels import (
-    _GOLDEN,
-    BUCKETS,
-    _mix,
-    _uniform,
-    exponential,
-    sort_events,
-)
+from relsim_montecarlo._markov.kernels import BUCKETS, sort_events
+from relsim_montecarlo._markov.variates import GOLDEN, exponential, mix, uniform
 
 
 @kernel
@@ -20,7 +14,7 @@ def uniforms(sample_keys: Ints, chain_keys: Ints) -> Floats:
     drawn = np.empty((len(sample_keys), len(chain_keys)))
     for sample in range(len(sample_keys)):
         for chain in range(len(chain_keys)):
-            drawn[sample, chain] = _uniform(_mix(sample_keys[sample] ^ chain_keys[chain]))
+            drawn[sample, chain] = uniform(mix(sample_keys[sample] ^ chain_keys[chain]))
     return drawn
 
 
@@ -92,7 +86,7 @@ def flip(
     for path in range(len(year)):
         count, done = 0, offsets[path]
         for chain in range(len(chain_keys)):
-            counter, now = _mix(sample_keys[path] ^ chain_keys[chain]), 0
+            counter, now = mix(sample_keys[path] ^ chain_keys[chain]), 0
             period, step_h = periods[chain], steps_h[chain]
             up_row = first_row[chain] + min(year[path], years[chain] - 1) * period
             for segment in range(segments):
@@ -108,7 +102,7 @@ def flip(
                         now = 1 - now
                         times[np.uint64(count)], states[np.uint64(count)] = clock, 2 * chain + now
                         count += 1
-                    counter += _GOLDEN
+                    counter += GOLDEN
                     amount = exponential(counter) * (1.0 if now else scale)
                     row = up_row + now * years[chain] * period
                     before, step = step, _wait(hazard, row, period, step, last, amount)

@@ -4,12 +4,12 @@ import numpy as np
 
 from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner, kernel
-from relsim_montecarlo._markov.kernels import _GOLDEN, _mix, _uniform
+from relsim_montecarlo._markov.variates import GOLDEN, mix, uniform
 
 
 @inner
 def _next_jump(counter: np.uint64, rate: float, now: float, hours: float) -> float:
-    drawn = _uniform(counter) + 2.0**-54
+    drawn = uniform(counter) + 2.0**-54
     if drawn >= rate * (hours - now):  # as -log(1 - u) > u, it stays put
         return np.inf
     return float(now - np.log1p(-drawn) / rate)
@@ -17,7 +17,7 @@ def _next_jump(counter: np.uint64, rate: float, now: float, hours: float) -> flo
 
 @inner
 def _edge(counter: np.uint64, first: int, last: int, rates: Floats, leaving: float) -> int:
-    left = _uniform(counter) * leaving - rates[first]
+    left = uniform(counter) * leaving - rates[first]
     while left >= 0 and first < last:
         first += 1
         left -= rates[first]
@@ -52,7 +52,7 @@ def walk(
     for path in range(len(path_keys)):
         now, steps = clock[path], 0
         for chain in range(chains):
-            counter[chain] = _mix(path_keys[path] ^ chain_keys[chain])
+            counter[chain] = mix(path_keys[path] ^ chain_keys[chain])
             due[chain] = _next_jump(counter[chain], leaving[int(state[path, chain])], now, hours)
         cut = np.searchsorted(cuts, now, side="right")
         for _ in range(ahead.shape[1]):
@@ -68,11 +68,11 @@ def walk(
             sample[row], start_h[row] = path, now
             if due[soonest] < cuts[cut]:
                 now, here = due[soonest], int(state[path, soonest])
-                drawn = counter[soonest] + _GOLDEN
+                drawn = counter[soonest] + GOLDEN
                 here = target[
                     _edge(drawn, first_edge[here], first_edge[here + 1] - 1, rates, leaving[here])
                 ]
-                state[path, soonest], counter[soonest] = here, drawn + _GOLDEN
+                state[path, soonest], counter[soonest] = here, drawn + GOLDEN
                 due[soonest] = _next_jump(counter[soonest], leaving[here], now, hours)
             else:
                 now = cuts[cut]
