@@ -74,6 +74,8 @@ def _reader(path: Path, name: str | None, registry: Registry) -> Any:
         if reader.recognises(path):
             return reader
     remedy = f"Known formats: {listing(readers)}." if readers else "Install plugins/formats."
+    if "psse" not in readers:
+        remedy += " For PSS/E and CGMES files, install plugins/powsybl."
     with suppress(OSError, InputError):
         inside = sorted(islice(path.iterdir(), 20))
         if known := [p.name for p in inside if any(r.recognises(p) for r in readers.values())]:
