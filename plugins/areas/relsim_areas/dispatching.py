@@ -22,7 +22,7 @@ from relsim_areas._chronology.schedule import (
 )
 from relsim_areas._storage.as_generators import StorageAsGenerators
 from relsim_areas._storage.fleet import CYCLIC, ENERGY, FIELDS, PAYBACK
-from relsim_areas._storage.rules import DUE, ENERGY_MWH, OUTPUT, SLACK
+from relsim_areas._storage.one_store import DUE, ENERGY_MWH, OUTPUT, SLACK
 from relsim_framework import Bools, Floats, Ints, Losses, Outcome, Paths, States
 
 __all__ = ["Charge", "Greedy", "Rule", "Trajectory"]

@@ -14,7 +14,7 @@ from relsim_areas._chronology.guessing import FAILED, IRREGULAR, OPEN, Deficits,
 from relsim_areas._chronology.schedule import NOTHING, SHORTFALLS, Found, Schedule, Start, events_of
 from relsim_areas._storage.as_generators import StorageAsGenerators
 from relsim_areas._storage.dispatch import Probes, confirm, dispatch
-from relsim_areas._storage.rules import OUTPUT, OVERDUE
+from relsim_areas._storage.one_store import OUTPUT, OVERDUE
 from relsim_framework import CELLS, Evaluator, Following, Ints, Losses, Paths
 
 

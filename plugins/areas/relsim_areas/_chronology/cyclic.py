@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 
 from relsim_areas._chronology.schedule import NOTHING, Engine, Start
-from relsim_areas._storage.rules import ENERGY_MWH
+from relsim_areas._storage.one_store import ENERGY_MWH
 from relsim_framework import Bools, Paths
 
 _BRACKETING, _LOWERING = 8, 40

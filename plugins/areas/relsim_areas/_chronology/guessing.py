@@ -6,7 +6,7 @@ import numpy as np
 
 from relsim_areas._chronology.schedule import EVERY, SHORTFALLS, Events, Found, Start
 from relsim_areas._storage.fleet import PAYBACK, Fleet
-from relsim_areas._storage.rules import (
+from relsim_areas._storage.one_store import (
     ENERGY_MWH,
     HIGH,
     IDLE,

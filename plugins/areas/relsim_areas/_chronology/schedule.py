@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from relsim_areas._storage.fleet import Fleet
-from relsim_areas._storage.rules import initial_state
+from relsim_areas._storage.one_store import initial_state
 from relsim_framework import Bools, Floats, Ints, Paths, Spells, States
 from relsim_framework.compiling import kernel
 

@@ -9,7 +9,7 @@ from relsim_areas._network.flows import TINY_MW, Graph, reset
 from relsim_areas._network.min_cost import Costs
 from relsim_areas._storage.fleet import Fleet
 from relsim_areas._storage.on_network import deficit, dispatch_on_network
-from relsim_areas._storage.rules import (
+from relsim_areas._storage.one_store import (
     OVERDUE,
     SLACK,
     copy_state,

@@ -5,7 +5,7 @@ from attrs import evolve
 
 from relsim_areas._network.network import buses_of
 from relsim_areas._storage.fleet import DISCHARGE, INFLOW, Fleet
-from relsim_areas._storage.rules import OUTPUT, OVERDUE
+from relsim_areas._storage.one_store import OUTPUT, OVERDUE
 from relsim_framework import Evaluator, EvaluatorPlugin, Floats, Generator, Outcome, States, System
 
 _FLAT = "storage: flat load"

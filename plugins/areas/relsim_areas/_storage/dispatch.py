@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relsim_areas._storage.as_generators import StorageAsGenerators
-from relsim_areas._storage.rules import HIGH, IDLE, LOW, OUTPUT, RANK
+from relsim_areas._storage.one_store import HIGH, IDLE, LOW, OUTPUT, RANK
 from relsim_framework import TOLERANCE_MW, Bools, Floats, Ints, States
 
 _MOST_PROBES = 30

@@ -2,7 +2,7 @@
 
 from relsim_areas._network.flows import TINY_MW, Graph, draw, reset, serve
 from relsim_areas._network.min_cost import Costs, route
-from relsim_areas._storage.rules import HIGH, IDLE, LOW, OUTPUT
+from relsim_areas._storage.one_store import HIGH, IDLE, LOW, OUTPUT
 from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner
 

@@ -8,7 +8,7 @@ import numpy as np
 from relsim_areas._storage.as_generators import StorageAsGenerators
 from relsim_areas._storage.dispatch import Probes, dispatch
 from relsim_areas._storage.fleet import DISCHARGE, ENERGY, PAYBACK
-from relsim_areas._storage.rules import (
+from relsim_areas._storage.one_store import (
     DUE,
     ENERGY_MWH,
     IDLE,

@@ -13,8 +13,8 @@ from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.minimal_cut_sets import CutSet
 from relsim_montecarlo._learning.pilot import Pilot
-from relsim_montecarlo._learning.screening import screened
 from relsim_montecarlo._learning.search import Search
+from relsim_montecarlo._learning.shrinkage import screened
 
 _NEGLIGIBLE = 1e-4
 """A failure mode that can hold only this share of the cost is left to the defensive laws."""

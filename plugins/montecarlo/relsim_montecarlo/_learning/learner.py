@@ -32,7 +32,7 @@ from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.failure_modes import FailureModes
 from relsim_montecarlo._learning.objective import Objective
 from relsim_montecarlo._learning.pilot import Pilot
-from relsim_montecarlo._learning.screening import screened
+from relsim_montecarlo._learning.shrinkage import screened
 
 PLAIN_WARNING = (
     "The plain form samples from one product law. If the system can fail in several ways, that may "
