@@ -8,7 +8,19 @@ import numpy as np
 from relsim_framework import Bools, Floats, Graded, OutOfTime
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.evidence import Evidence
+from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.pilot import Pilot
+from relsim_montecarlo._learning.shrinkage import shrunk_fit
+
+
+def plain_update(old: Law, elite: Evidence) -> Law:
+    """Step 6: fit the elite samples by weighted maximum likelihood."""
+    return old.fitted(*elite.totals(elite.importance[:, None]))
+
+
+def safe_update(tilts: ExponentialTilts, elite: Evidence) -> Law:
+    """Do as `plain_update`, and shrink the fit towards one tilt in proportion to the MW lost."""
+    return shrunk_fit(tilts, elite, elite.importance[:, None], [()])[0]
 
 
 class LevelsReached(NamedTuple):

@@ -14,7 +14,7 @@ from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.minimal_cut_sets import CutSet
 from relsim_montecarlo._learning.pilot import Pilot
 from relsim_montecarlo._learning.search import Search
-from relsim_montecarlo._learning.shrinkage import screened
+from relsim_montecarlo._learning.shrinkage import shrunk_fit
 
 _NEGLIGIBLE = 1e-4
 """A failure mode that can hold only this share of the cost is left to the defensive laws."""
@@ -44,7 +44,7 @@ class FailureModes:
         self.forced: Law | None = None
         """The laws of the minor contingencies. Its shares are relative to those of `fitted`."""
         self.free: Bools = np.zeros(start.values.shape, bool)
-        """(fitted laws, parameters) those that passed the screening."""
+        """(fitted laws, parameters) those that the shrinkage let move."""
         self._tried: set[CutSet] = set()
 
         deeper = tilts.at_divergence(_SHORTAGES * (pilot.minus_log_probability + 2))
@@ -173,7 +173,7 @@ class FailureModes:
             shares = weight.sum(axis=0) / weight.sum()
             kept = np.flatnonzero((shares > _NEGLIGIBLE / 10) | (np.arange(len(shares)) == 0))
             cut_sets, owner = [cut_sets[each] for each in kept], np.arange(len(kept))
-            fit, free = screened(self.tilts, evidence, weight[:, kept], cut_sets)
+            fit, free = shrunk_fit(self.tilts, evidence, weight[:, kept], cut_sets)
             shares = np.maximum(shares[kept], _NEGLIGIBLE)
             law = Law(fit.parameters, fit.values, shares / shares.sum())
         self.fitted, self.cut_sets, self.free = law, cut_sets, free

@@ -26,13 +26,12 @@ from relsim_framework import (
 from relsim_framework.tilting import Law, Tiltable
 from relsim_montecarlo._importance.saving import restored_law
 from relsim_montecarlo._importance.weighted import RATIO_HELP, Ratio, plan_of, steady_paths
-from relsim_montecarlo._learning.cross_entropy import multilevel_ce
+from relsim_montecarlo._learning.cross_entropy import multilevel_ce, plain_update, safe_update
 from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 from relsim_montecarlo._learning.failure_modes import FailureModes
 from relsim_montecarlo._learning.objective import Objective
 from relsim_montecarlo._learning.pilot import Pilot
-from relsim_montecarlo._learning.shrinkage import screened
 
 PLAIN_WARNING = (
     "The plain form samples from one product law. If the system can fail in several ways, that may "
@@ -65,7 +64,7 @@ class Learner(StrategyPlugin):
     prefers = (Instantaneous,)
 
     form: Literal["safe", "plain"] = option(
-        "safe", "A screened mixture over the failure modes, or the paper's single product law."
+        "safe", "A defensive mixture over the failure modes, or the paper's single product law."
     )
     pilot: int | None = option(
         None, "Samples in a round of the pilot; by default 200 to 4,000, by size.", ge=10, le=1e6
@@ -132,8 +131,7 @@ class Learner(StrategyPlugin):
 
     def _plain(self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int) -> "_Found":
         def update(old: Law, elite: Evidence) -> Law:
-            fitted = old.fitted(*elite.totals(elite.importance[:, None]))
-            return self.step(old, fitted).floored(pilot.nominal, self.floor)
+            return self.step(old, plain_update(old, elite)).floored(pilot.nominal, self.floor)
 
         limits = {"count": count, "rounds": self.rounds, "patience": self.rounds}
         law, levels, losses = multilevel_ce(pilot, start, update, elite=self.elite, **limits)
@@ -144,7 +142,7 @@ class Learner(StrategyPlugin):
 
     def _safe(self, pilot: Pilot, tilts: ExponentialTilts, start: Law, count: int) -> "_Found":
         def update(old: Law, elite: Evidence) -> Law:
-            return self.step(old, screened(tilts, elite, elite.importance[:, None], [()])[0])
+            return self.step(old, safe_update(tilts, elite))
 
         law, levels = start, list[float]()
         try:

@@ -10,12 +10,12 @@ from relsim_montecarlo._learning.evidence import Evidence
 from relsim_montecarlo._learning.exponential_tilts import ExponentialTilts
 
 
-def screened(
+def shrunk_fit(
     tilts: ExponentialTilts, evidence: Evidence, weight: Floats, cuts: Sequence[Sequence[int]]
 ) -> tuple[Law, Bools]:
-    """Fit a part to each column of `weight`. Also return which parameters stood out.
+    """Fit a mixture component to each column of `weight`. Also return which parameters stood out.
 
-    A part starts as the best exponential tilt, with the outages of its cut forced.
+    Each starts as the best exponential tilt, with the outages of its cut set imposed.
     Each parameter then moves to its own estimate as far as that lies beyond its noise.
     """
     weight = weight / weight.sum(axis=0)
