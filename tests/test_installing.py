@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from plugins.powsybl.tests import psse_files
 from tests.support import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("uv"), reason="needs uv")]
@@ -26,7 +27,10 @@ USES = {
     "formats": ["convert rbts grid.xlsx", "run grid.xlsx --evaluator capacity --cov 0.1"],
     "foresight": [f"run {BATTERY} --evaluator capacity --cov 0.2 --set model.dispatch=foresight"],
     "planning": [f"target {SMALL} --index LOLE --value 2"],
-    "powsybl": ["plugins psse"],
+    "powsybl": [
+        "convert grid.raw tables",
+        "run grid.raw --evaluator capacity --set stop.max_samples=9",
+    ],
     "report": [f"run {SMALL} --out kept", "report kept"],
     **{name: [f"run {SMALL}"] for name in BASE},
     **{
@@ -87,6 +91,7 @@ def test_a_plugin_works_with_only_what_it_declares(tmp_path, wheels, name):
     assert (listed["problems"], f"relsim-{name}" in listed["versions"]) == ([], True)
     call(clean.python, "-c", IMPORT_ALL, f"relsim_{name.replace('-', '_')}", cwd=tmp_path)
     clean.install(*wheels, *pinned(*BASE))
+    (tmp_path / "grid.raw").write_text(psse_files.raw(psse_files.grid()))
     for line in USES[name]:
         assert clean.relsim(line)
     has_pyomo = bool(list(tmp_path.glob("env/lib/*/site-packages/pyomo")))

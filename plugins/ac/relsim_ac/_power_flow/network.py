@@ -18,6 +18,8 @@ TOLERANCE_MW = 1e-3
 """Loss of load occurs when total curtailment exceeds this."""
 _LEAST_IMPEDANCE = 1e-5
 """In pu on 100 MVA. A branch with less is a bus coupler, whose admittance would swamp the rest."""
+_STIFF_IMPEDANCE = 1e-3
+"""Across less, as in a star equivalent's leg, 1 pu on both sides of a tap is too far off."""
 
 
 @frozen(eq=False)
@@ -83,9 +85,10 @@ class Network:
         return available
 
     def idle_voltages(self) -> Complexes:
-        """Return 1 pu as phase shifts and couplers' taps alone would change it: a flat start."""
+        """Return 1 pu as phase shifts and stiff branches' taps would change it: a flat start."""
         branches = self.system.branches
-        shift = np.log(column(branches, "tap_pu")) * self.is_coupler
+        is_stiff = np.abs(self.admittance[:, 1, 1]) * _STIFF_IMPEDANCE * self.system.base_mva > 100
+        shift = np.log(column(branches, "tap_pu")) * is_stiff
         shift = shift + 1j * np.radians(column(branches, "shift_deg"))
         if not shift.any():
             return np.ones(len(self.load), complex)
@@ -152,7 +155,7 @@ def _raised(impedance: Complexes, least: float, ends: Ints, buses: int) -> Compl
 def _admittances(system: System, impedance: Complexes) -> Complexes:
     """Model each branch as a pi section behind an ideal transformer at its from end."""
     branches, series = system.branches, 1 / impedance
-    own = series + 0.5j * column(branches, "b_pu")
+    own = series + (column(branches, "g_pu") + 1j * column(branches, "b_pu")) / 2
     tap = column(branches, "tap_pu") * np.exp(1j * np.radians(column(branches, "shift_deg")))
     entries = own / np.abs(tap) ** 2, -series / tap.conj(), -series / tap, own
     return np.column_stack(entries).reshape(-1, 2, 2)

@@ -27,7 +27,15 @@ _OF_WEIGHT = re.compile(
     r"outage|failure|avail|^[ew]*ford?|mt[tb][fr]|repair|mainten|derat|retire|decommis|ratin"
     r"|circuit.|parallel|ofunits|energy|loss(es)?$|efficiency"
 )
-_LATER = "count", "energy_limit_mwh", "efficiency", "initial_charge", "cyclic", "rating_profile"
+_LATER = (
+    "count",
+    "energy_limit_mwh",
+    "efficiency",
+    "initial_charge",
+    "cyclic",
+    "rating_profile",
+    "g_pu",
+)
 """Older tables may have columns that are merely like these, so that is no error."""
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from attrs import evolve, frozen
 
-from relsim_formats._cells.files import WORKBOOKS, Sheet, only, sheets_of
+from relsim_formats._cells.files import WORKBOOKS, Sheet, entries, only, sheets_of
 from relsim_formats._cells.grid import IsHeading, among
 from relsim_formats._cells.table import Table
 from relsim_formats._cells.text import key
@@ -44,7 +44,10 @@ class Tables(Reader):
     def recognises(cls, path: Path) -> bool:
         """Take any workbook, and any folder that has one of the tables."""
         if path.is_dir():
-            return any(map(role_of, sheets_of(path)))
+            roles = set(map(role_of, sheets_of(path))) - {None}
+            # Series beside a model in XML are to be added to it.
+            has_model = any(each.suffix.lower() in (".xml", ".zip") for each in entries(path))
+            return bool(roles - {"series"} if has_model else roles)
         return path.suffix.lower() in (*WORKBOOKS, ".xls", ".ods", ".csv")
 
     def draft(self, path: Path) -> Draft:

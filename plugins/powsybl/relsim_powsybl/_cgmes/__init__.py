@@ -1,0 +1,1 @@
+"""CGMES models, which pypowsybl converts once their files have been checked."""
