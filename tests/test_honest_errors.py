@@ -8,6 +8,7 @@ from scipy import stats
 from relsim_framework import (
     Branch,
     Bus,
+    Estimate,
     EvaluatorPlugin,
     Generator,
     Outcome,
@@ -147,3 +148,15 @@ def test_failures_are_reported_with_their_cause_and_share(sampler):
 def test_a_run_in_which_every_solve_fails_stops_at_once():
     with pytest.raises(RunError, match=r"every one of the first \d\d states \(it ran out of"):
         run(small_system(), evaluator=Failing(0), sampler="snapshot")
+
+
+@pytest.mark.parametrize(
+    ("estimate", "shown"),
+    [
+        (Estimate(2e-13, 0.0046, (0, 0.017), "h"), "below 0.017 h"),
+        (Estimate(2e-13, 0.0046, (-0.009, 0.009), "h"), "0.0000 ± 0.0046 h"),
+        (Estimate(5e-10, 1.2e-9, (0, 4e-9)), "0.5e-9 ± 1.2e-9"),
+    ],
+)
+def test_a_value_far_below_its_error_is_shown_to_the_digits_of_the_error(estimate, shown):
+    assert str(estimate) == shown

@@ -67,9 +67,12 @@ class Estimate:
         )
 
     def __str__(self) -> str:
-        if not self.value and self.ci95[1] != 0:
-            high = self.ci95[1]
-            return "not seen" + ("" if high is None else f", below {high:.2g} {self.unit}".rstrip())
+        low, high = self.ci95
+        below = "" if high is None else f"below {high:.2g} {self.unit}".rstrip()
+        if not self.value and high != 0:
+            return f"not seen, {below}" if below else "not seen"
+        if below and low == 0 and self.std_error > 10 * self.value > 0:  # no digit of it is known
+            return below
         return " ± ".join(self.digits()[: 1 + (self.std_error > 0)]) + f" {self.unit}".rstrip()
 
     def digits(self, *others: float) -> list[str]:
@@ -78,6 +81,7 @@ class Estimate:
         if self.std_error <= 1e-7 * abs(self.value) or not self.value:
             return [f"{number:.7g}" for number in numbers]
         size, last = (math.floor(math.log10(abs(number))) for number in numbers[:2])
+        size = max(size, last)
         if -4 < size < 9:
             return [f"{number:.{max(0, 1 - last)}f}" for number in numbers]
         return [f"{number / 10.0**size:.{max(0, size + 1 - last)}f}e{size}" for number in numbers]
