@@ -1,6 +1,7 @@
 """How often the planning commands' 95% intervals cover exact answers on the RTS-79.
 
-`python -m tests.calibration_planning [RUNS] [NAME]...` prints the table of docs/planning.md.
+`python -m tests.calibration_planning [RUNS] [NAME]...` prints a row for each question. The mean
+error and the spread are in the runs' own standard errors, and so should be near 0 and 1.
 """
 
 import sys
@@ -10,6 +11,7 @@ from functools import cache
 import numpy as np
 from attrs import evolve
 from relsim_planning import diff, efc, elcc, target, upgrades
+from scipy.stats import binom
 
 from relsim_framework import load_study
 from tests.outage_table import Table
@@ -97,22 +99,33 @@ CASES = {
 }
 
 
+def covers(estimate, exact):
+    low, high = estimate.ci95
+    return low - 1e-6 <= exact and (high is None or exact <= high + 1e-6)
+
+
 def main(arguments):
-    runs = int(arguments.pop(0)) if arguments and arguments[0].isdigit() else 200
-    print("| Question | Covered | Mean error, in standard errors |\n| --- | --- | --- |")
+    """Print the table, and return whether a row covers less than chance explains."""
+    runs, missed = int(arguments.pop(0)) if arguments and arguments[0].isdigit() else 200, False
+    least = binom.ppf(0.005, runs, 0.95) / runs
+    print("| Question | Runs | Covered | Mean error | Spread | CPU seconds a run |")
+    print("| --- " * 6 + "|")
     for name, case in CASES.items():
         if arguments and not any(word in name for word in arguments):
             continue
         trial, began = case(), time.process_time()
         pairs = [pair for seed in range(runs) for pair in trial(seed)]
-        covered = np.mean([e.ci95[0] - 1e-6 <= x <= (e.ci95[1] or np.inf) + 1e-6 for e, x in pairs])
-        errors = np.reshape([(e.value - x, e.std_error) for e, x in pairs], (runs, -1, 2))
-        bias = np.mean(errors[..., 0].mean(axis=0) / errors[..., 1].mean(axis=0))
-        print(f"| {name} | {covered:.1%} | {bias:+.2f} |", flush=True)
-        spread = np.mean(errors[..., 0].std(axis=0) / errors[..., 1].mean(axis=0))
-        each_s = (time.process_time() - began) / runs
-        print(f"  spread over error {spread:.2f}, {each_s:.2f} s a run", file=sys.stderr)
+        each_s, covered = (time.process_time() - began) / runs, np.mean([covers(*p) for p in pairs])
+        found = np.reshape([(e.value - x, e.std_error) for e, x in pairs], (runs, -1, 2))
+        errors = found[..., 0] / np.sqrt(np.mean(found[..., 1] ** 2, axis=0))
+        missed |= covered < least
+        print(
+            f"| {name} | {runs} | {covered:.1%}{' MISSED' * bool(covered < least)} | "
+            f"{errors.mean():+.2f} | {errors.std(axis=0).mean():.2f} | {each_s:.2f} |",
+            flush=True,
+        )
+    return bool(missed)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    sys.exit(main(sys.argv[1:]))

@@ -45,6 +45,6 @@ def measure():
         yield "planning: skipped, as ../shared is absent"
         return
     yield ranking("capacity", 20_000)
-    yield ranking("dc-opf", 500)
+    yield ranking("dc-opf", 3000)
     for strategy in "crude", "auto":
         yield from credit(strategy)

@@ -25,8 +25,8 @@ from relsim_planning import _variants
 from relsim_planning._findings import Finding, shared_fields
 from relsim_planning._pairing.comparing import comparison_of, precise, trusted
 from relsim_planning._pairing.indices import UNITS, Cell
-from relsim_planning._pairing.runs import Learned, Runs, Watcher, bare
-from relsim_planning._search.exact import ExactSearch, index_of
+from relsim_planning._pairing.runs import Learned, Runs, Watcher, bare, index_of
+from relsim_planning._search.exact import ExactSearch
 from relsim_planning._search.goal import Goal, Root
 from relsim_planning._search.sampled import NEAR, SampledSearch
 from relsim_planning._target import checked_index, load_root

@@ -117,8 +117,9 @@ def _compared(
         most = {} if enough else {"max_samples": MOST_RUNS * sides["A"].result.samples}
         own = evolve(bare(study), output=output)
         sides[name] = runs.learn(own, name, share=0.2, **most)._replace(study=bare(study))
+    results = [side.result for side in sides.values()]
     if all(side.exact for side in sides.values()):
-        return _computed(sides["A"].result, sides["B"].result, wanted), 0
+        return _with_caveats(_computed(results[0], results[1], wanted), results), 0
     first, second = (
         runs.learn_to_sample(side.study, name) if side.exact else side
         for name, side in sides.items()
@@ -128,7 +129,24 @@ def _compared(
         runs.retire("B")
     if not (first.result["LOLE"].value or second.result["LOLE"].value):
         first, second = (side._replace(study=_capped(side)) for side in (first, second))
-    return _sampled(runs, first, second, wanted)
+    rows, samples = _sampled(runs, first, second, wanted)
+    return _with_caveats(rows, results), samples
+
+
+def _with_caveats(rows: _Rows, results: Sequence[Result]) -> _Rows:
+    """Mark an area's changes if its own figures rest on the order of the buses."""
+    caveats = {
+        area: "".join(estimate.note.partition("bus order")[1:])
+        for result in results
+        for area, row in result.breakdowns.get("area", {}).items()
+        for estimate in row.values()
+        if "bus order" in estimate.note
+    }
+    for cell, (change, before, after) in rows.items():
+        if cell.area in caveats:
+            note = "; ".join(filter(None, [change.note, caveats[cell.area]]))
+            rows[cell] = evolve(change, note=note), before, after
+    return rows
 
 
 def _capped(side: Learned) -> Study:
@@ -166,6 +184,8 @@ def _sampled(runs: Runs, a: Learned, b: Learned, wanted: Sequence[Cell]) -> tupl
         runs.problem.processes or Problem(b.study).processes or found.change.variance.any()
     )
     done = exact or progress(found)[0] >= 1
+    if done:
+        runs.outgrown()
     short = f"The change in {stop.index} is not yet known to the target of {stop.cov:.2%}."
     runs.note("", [short] if stop.cov and not done else [], sound=done)
     runs.note_failures(tally, found.failed[0, place], found.change.error[0, place], stop.index)

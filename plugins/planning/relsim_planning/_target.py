@@ -19,9 +19,9 @@ from relsim_framework import (
 from relsim_planning import _variants
 from relsim_planning._findings import Finding, shared_fields
 from relsim_planning._pairing.indices import UNITS, Cell, factor_on_basis
-from relsim_planning._pairing.runs import Runs, Watcher, bare
+from relsim_planning._pairing.runs import Runs, Watcher, bare, index_of
 from relsim_planning._pairing.transfer import Transfer
-from relsim_planning._search.exact import ExactSearch, index_of
+from relsim_planning._search.exact import ExactSearch
 from relsim_planning._search.goal import Goal, Root
 from relsim_planning._search.sampled import NEAR, SampledSearch
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from relsim_planning import diff
 from relsim_planning._pairing.transfer import Transfer
 
-from relsim_framework import Problem, Storage, Streams, load_study, run
+from relsim_framework import Bus, Problem, Storage, Streams, System, load_study, run
 from tests.outage_table import Table
 from tests.support import assert_agrees
 from tests.towns import LOAD, SIZES, eens, town, two_towns, two_towns_eens, unit
@@ -82,6 +82,39 @@ def test_by_area_and_with_the_share_of_a_changed_demand():
     assert south["NEUE"].value == pytest.approx(south["EENS"].value / 4500 * 1e6)
     assert (north.value, north.note) == (0, "not seen")
     assert north.ci95[0] < 0 < north.ci95[1]
+
+
+def test_areas_whose_figures_rest_on_bus_order_say_so():
+    wider = {"system.changed": {"tie": {"forward_mw": 30}}}
+    found = diff(two_towns(cov=0.2), two_towns(settings=wider))
+    assert "bus order breaks ties" in found.areas["south"]["EENS"].note
+    assert not found["EENS"].note
+
+
+def test_the_value_of_foresight():
+    """The greedy rule never refills the battery from the lake between the two peaks."""
+    stores = [
+        Storage(id="lake", bus="A", charge_mw=0, discharge_mw=10, energy_mwh=500, initial_charge=1),
+        Storage(id="S", bus="A", charge_mw=10, discharge_mw=10, energy_mwh=10, initial_charge=1),
+    ]
+    system = System(
+        buses=[Bus(id="A", p_peak_mw=1)],
+        generators=[unit(100, mttf_h=9e9, mttr_h=1e9)],
+        storages=stores,
+        series={"load": [125, 100, 125]},
+    )
+    greedy, foresight = (
+        load_study(
+            system,
+            evaluator="capacity",
+            seed=1,
+            cov=0.05,
+            models=[{"name": "storage", "dispatch": rule}],
+        )
+        for rule in ("greedy", "foresight")
+    )
+    # That is worth 10 MWh when the unit is in service, and nothing when it is out.
+    assert_agrees(diff(foresight, greedy)["EENS"], 0.9 * 10, cov=0.051)
 
 
 @pytest.mark.parametrize("strategy", ["crude", "auto"])

@@ -113,8 +113,17 @@ def _show_difference(found: Difference) -> None:
     print_table(["Index", "A", "B", "Change", interval_head(found), "Unit"], rows)
     if found.areas:
         heads = [i for i in ("LOLE", "EENS", "LOLE_DAYS") if i in next(iter(found.areas.values()))]
-        rows = [[area, *(str(row[i]) for i in heads)] for area, row in found.areas.items()]
+        notes: dict[str, str] = {}
+
+        def marked(estimate: Estimate) -> str:
+            if not estimate.note:
+                return str(estimate)
+            return f"{estimate} {notes.setdefault(estimate.note, f'[{len(notes) + 1}]')}"
+
+        rows = [[area, *(marked(row[i]) for i in heads)] for area, row in found.areas.items()]
         print_table(["Change by area", *heads], list(first_rows(rows, _SHOWN)))
+        for note, mark in notes.items():
+            print(mark, note)
 
 
 def _signed(estimate: Estimate) -> str:

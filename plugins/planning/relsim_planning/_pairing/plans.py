@@ -69,7 +69,7 @@ class Comparison(Plan):
     @property
     def min_samples(self) -> int:
         """No fewer than the ordinary runs needed before their errors could be trusted."""
-        return max(each.result.samples for each in self._learned)
+        return max(each.needed for each in self._learned)
 
     def read(self, tally: Tally) -> Paired:
         """Return the estimates in a tally of its batches."""

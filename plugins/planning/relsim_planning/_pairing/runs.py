@@ -1,5 +1,6 @@
 """The runs behind one answer: they share a time limit and workers, and their warnings are kept."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ from attrs import evolve, frozen
 from relsim_framework import (
     Answer,
     Chronological,
+    Estimate,
     InputError,
     Interrupted,
     OutOfTime,
@@ -38,6 +40,10 @@ _PILOT_SHARE = 0.25
 """The share of the remaining time that learning a plan, and trying it, may take."""
 _WORKERS_AFTER_S = 1.5
 """A shorter run would not repay starting them."""
+LOSS_SAMPLES = 100
+"""As many as an ordinary run needs before it trusts its error."""
+_TOO_FEW = re.compile(r"Sample for longer\.$|sample more\.$|^The run stopped at")
+"""The warnings of a run that more samples would answer."""
 
 
 @frozen
@@ -64,6 +70,18 @@ class Learned(NamedTuple):
     study: Study
     plan: Plan
     result: Result
+    hurried: bool = False
+    """Whether its share of the time ended the run."""
+
+    @property
+    def needed(self) -> int:
+        """The samples after which the run's error could be trusted, or would have been."""
+        result = self.result
+        if not self.hurried:
+            return result.samples
+        cov = index_of(result, self.study.stop.index).cov
+        factor = max(2, LOSS_SAMPLES / result.diagnostics["hits"], min(cov / _PILOT_COV, 5) ** 2)
+        return max(self.plan.min_samples, int(factor * result.samples))
 
     @property
     def exact(self) -> bool:
@@ -107,6 +125,13 @@ class _SlowError(Exception):
     pass
 
 
+def index_of(result: Result, index: str) -> Estimate:
+    """Return an index, or refuse if the method does not give it."""
+    if index not in result.indices:
+        raise InputError(f"this method cannot give {index}. Use EENS or LOLE.")
+    return result[index]
+
+
 def bare(study: Study, index: Any = None) -> Study:
     """Return the study with no breakdowns or other outputs, stopping on `index`."""
     stop = evolve(study.stop, index=index) if index else study.stop
@@ -121,6 +146,7 @@ class Runs:
         self._began, self._count = time.perf_counter(), 0
         self._current: dict[str, tuple[list[str], bool]] = {}
         self._earlier: list[str] = []
+        self._hurried: set[str] = set()
         self._system_warnings: dict[str, bool] = {}
 
     @classmethod
@@ -158,7 +184,12 @@ class Runs:
         if "unseen_energy_mwh" in result.diagnostics and 0 < study.stop.cov < stop["cov"]:
             stop["cov"] = study.stop.cov
             result = self.whole(study, role, plan=plan, share=share, **stop)
-        return Learned(study, plan, result)
+        most = stop.get("max_samples") or study.stop.max_samples or math.inf
+        if result.converged or not (result.diagnostics.get("hits") and result.samples < most):
+            return Learned(study, plan, result)
+        if hurried := any(map(_TOO_FEW.search, result.warnings)):
+            self._hurried.add(role)
+        return Learned(study, plan, result, hurried)
 
     def learn_to_sample(self, study: Study, role: str) -> Learned:
         """Do as `learn`, for a study whose strategy would compute, beside one that is sampled."""
@@ -195,11 +226,11 @@ class Runs:
         def seen(state: Progress) -> None:
             cov = state.estimate.cov if state.estimate else 0
             wanted = stop.get("cov", study.stop.cov)
-            self.show(f"{role}: {state.tally.samples:,} samples", cov and (wanted / cov) ** 2)
+            self.show(f"{stage}: {state.tally.samples:,} samples", cov and (wanted / cov) ** 2)
             if watch:
                 watch(state.tally)
 
-        self.show(role)
+        self.show(stage := role or "The system as it is")
         own = evolve(study, strategy=_Once(study, plan)) if plan else study
         result = self._run(own, seen, share, stop)
         read = {*study.system.warnings, *study.system.notes}
@@ -269,12 +300,21 @@ class Runs:
         )
         self.note(_COMPARISON, [warning], sound=failed <= error)
 
+    def outgrown(self) -> None:
+        """Note that a comparison has drawn the samples that the hurried runs had no time for."""
+        for role in self._hurried & self._current.keys():
+            warnings, _ = self._current[role]
+            self._earlier += filter(_TOO_FEW.search, warnings)
+            rest = [each for each in warnings if not _TOO_FEW.search(each)]
+            self._current[role] = rest, not rest
+
     def forget(self, role: str) -> None:
         """Drop the warnings of a run that is about to be made again in full."""
         del self._current[role]
 
     def retire(self, *roles: str) -> None:
         """Turn the warnings of runs that no longer bear on the answer into notes."""
+        self._hurried -= set(roles)
         for role in roles:
             self._earlier += self._current.pop(role, ([], True))[0]
 

@@ -3,21 +3,14 @@
 import math
 from contextlib import suppress
 
-from relsim_framework import Estimate, InputError, OutOfTime, Result
-from relsim_planning._pairing.runs import NO_TIME, Runs
+from relsim_framework import Estimate, InputError, OutOfTime
+from relsim_planning._pairing.runs import NO_TIME, Runs, index_of
 from relsim_planning._search.goal import Goal, Root
 
 _TIE = 1e-9
 """Two indices that differ by less than this share are equal."""
 _TIME_SHARE = 0.08
 _VALUE, _LOW, _HIGH = range(3)
-
-
-def index_of(result: Result, index: str) -> Estimate:
-    """Return an index, or refuse if the method does not give it."""
-    if index not in result.indices:
-        raise InputError(f"this method cannot give {index}. Use EENS or LOLE.")
-    return result[index]
 
 
 class ExactSearch:

@@ -21,7 +21,7 @@ from relsim_planning._pairing.comparing import (
 from relsim_planning._pairing.indices import UNITS, Cell
 from relsim_planning._pairing.moments import Z95
 from relsim_planning._pairing.plans import Comparison
-from relsim_planning._pairing.runs import NO_TIME, Learned, Runs
+from relsim_planning._pairing.runs import LOSS_SAMPLES, NO_TIME, Learned, Runs
 from relsim_planning._search.curve import Curve
 from relsim_planning._search.goal import Goal, Root
 
@@ -92,7 +92,7 @@ class SampledSearch:
         if tie is not None:
             return trusted(plan, samples, curve.found.reference[0, 0])
         if not self._goal.reference:
-            return trusted(plan, samples, curve.gap[curve.upper], 2 * FEW)
+            return trusted(plan, samples, curve.gap[curve.upper], LOSS_SAMPLES)
         nearest = np.argmin(np.abs(curve.nodes - np.clip(curve.root, *curve.nodes[[0, -1]])))
         return trusted(plan, samples, curve.gap[nearest])
 
@@ -202,6 +202,8 @@ class SampledSearch:
             warnings.append("Few samples bear on the answer, so its interval may be too narrow.")
         elif self._cov and (self._precise(curve) < 1 or math.isinf(high - low)):
             warnings.append(f"The search stopped short of its target of {self._cov:.2%}.")
+        if not warnings:
+            runs.outgrown()
         runs.note("", warnings, sound=not warnings and bool(self._cov or nothing_random))
         near = slice(curve.upper - 1, curve.upper + 1)
         failed, error = curve.found.failed[near, 0].max(), curve.gap.error[near].max()
