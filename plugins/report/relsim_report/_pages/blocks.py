@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from attrs import evolve
 from matplotlib.figure import Figure
 
 from relsim_framework import Estimate
@@ -88,8 +89,12 @@ class Marks:
         notes = (
             estimate.note.replace(f"{_FEW}; ", f"{_FEW}\n").replace("not seen; ", "").splitlines()
         )
-        numbers = (self._numbers.setdefault(note, len(self._numbers) + 1) for note in notes)
+        numbers = sorted(self._numbers.setdefault(note, len(self._numbers) + 1) for note in notes)
         return text + "".join(f" [{number}]" for number in numbers)
+
+    def on_interval(self, estimate: Estimate) -> str:
+        """Return the ends of an interval, with the mark of its note."""
+        return self.on(estimate, interval(evolve(estimate, note="")))
 
     @property
     def legend(self) -> list[str]:

@@ -9,6 +9,7 @@ from relsim_framework import Result
 from relsim_report._pages.blocks import Section, Table, estimate_of, image, number, some
 
 _SHOWN = 10
+_QUANTILES = {"0.5": "Median", "0.9": "1 in 10", "0.99": "1 in 100"}
 _MEASURES = {"duration_h": "Duration", "peak_mw": "Depth", "energy_mwh": "Energy"}
 
 
@@ -64,14 +65,15 @@ def _when(event: Mapping[str, Any]) -> str:
 
 def _sizes(distributions: Mapping[str, Any], plots: Mapping[str, Figure]) -> Section:
     rows = []
+    shown = [q for q in _QUANTILES if any(q in distributions[k]["quantiles"] for k in _MEASURES)]
     for key, label in _MEASURES.items():
         mean, found = estimate_of(distributions[key]["mean"]), distributions[key]["quantiles"]
-        quantiles = (number(found[q]) if q in found else "" for q in ("0.5", "0.9", "0.99"))
+        quantiles = (number(found[q]) if q in found else "" for q in shown)
         figure = " ± ".join(mean.digits()[: 1 + bool(mean.std_error)])
         rows.append(
             [f"{label}, {mean.unit}", figure + f" ({mean.note})" * bool(mean.note), *quantiles]
         )
-    table = Table(("", "Mean", "Median", "1 in 10", "1 in 100"), rows)
+    table = Table(("", "Mean", *(_QUANTILES[q] for q in shown)), rows)
     caption = (
         "The share of all events that reach each size. Depth is the most that is shed at once."
     )

@@ -43,7 +43,7 @@ def page(
     sections = [
         *body.first,
         *glance(overview, hours),
-        Section("changed", heading, items=changed),
+        Section("changed", heading, items=changed, wide=True),
         *body.sections,
         _method(data),
     ]

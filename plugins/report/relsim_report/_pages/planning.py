@@ -73,22 +73,24 @@ def _diff(data: _Data) -> Body:
     change, before, after = (_estimates(data[key]) for key in ("indices", "a", "b"))
     sampled, index = bool(data["samples"]), data["index"]
     shown = [i for i in dict.fromkeys([index, "LOLE_DAYS", "LOLE", "EENS"]) if i in change][:3]
-    summary = [_change_in_words(i, change[i], before[i], after[i]) for i in shown]
+    changed = differences(data["study"], data["study_b"])
+    summary = ["Study B is set against study A."]
+    summary += [_change_in_words(i, change[i], before[i], after[i]) for i in shown]
     rows = [
         [i, MEANINGS.get(i, i), figure_of(before[i]), figure_of(after[i]), _signed(e), interval(e)]
         for i, e in change.items()
     ]
     heads = "Index", "Meaning", "A", "B", "B less A", interval_head(sampled)
-    caption = "Both studies met the same outages, so a change is known better than either index."
-    changed = differences(data["study"], data["study_b"])
-    first = [Section("difference", "How B differs from A", items=changed)]
+    caption = "Both studies met the same outages, which takes most chance out of a small change."
+    first = [Section("difference", "How B differs from A", items=changed, wide=True)]
     if relative := {
         i: percent(e, before[i].value) for i, e in change.items() if before[i].value > 0
     }:
         plot = bars(
             {i: e for i, e in relative.items() if i not in ("LOLP", "EDNS")}, "B less A (% of A)"
         )
-        first.append(Section("changes", "The changes", images=image(plot)))
+        whiskers = "Whiskers are the 95% intervals of the changes alone." * sampled
+        first.append(Section("changes", "The changes", whiskers, image(plot)))
     table = Table(heads, rows, [1], [1, 2, 3])
     first.append(Section("indices", "Indices", caption * sampled, table=table, wide=True))
     if areas := {str(area): _estimates(row) for area, row in data["areas"].items()}:
@@ -118,8 +120,8 @@ def _change_in_words(index: str, change: Estimate, before: Estimate, after: Esti
         f", or by {number(100 * abs(change.value) / before.value, 2)}%" if before.value > 0 else ""
     )
     return (
-        f"{index} {'rises' if change.value > 0 else 'falls'} from {number(before.value)} in A to "
-        f"{f'{number(after.value)} {after.unit}'.rstrip()} in B{share}."
+        f"{index} {'rises' if change.value > 0 else 'falls'} from {number(before.value)} to "
+        f"{f'{number(after.value)} {after.unit}'.rstrip()}{share}."
     )
 
 
@@ -137,13 +139,14 @@ def _upgrades(data: _Data) -> Body:
             f"It would fall most, by {gain.value / whole.value:.0%}, if {best} never failed."
         )
         cards.append(card(f"Fall if {best} never failed", gain, sampled))
-        top = dict(islice(gains.items(), _RANKED))
+        top, marks = dict(islice(gains.items(), _RANKED)), Marks()
         rows = [
-            [n, figure_of(e), interval(e), f"{e.value / whole.value:.1%}"] for n, e in top.items()
+            [n, e.digits()[0], marks.on_interval(e), f"{e.value / whole.value:.1%}"]
+            for n, e in top.items()
         ]
         caption = "Each is made always available by itself. Gains overlap, so they do not add up."
-        table = Table(["Component", f"Fall in {index}", head, "Share"], rows, foot=_rest(gains))
         label = f"Fall in {index}" + f" ({whole.unit})" * bool(whole.unit)
+        table = Table(["Component", label, head, "Share"], rows, (), (), _rest(gains), marks.legend)
         first += [
             Section("gains", "If a component never failed", caption, image(bars(top, label))),
             Section("components", "The gains in figures", table=table),
@@ -152,9 +155,11 @@ def _upgrades(data: _Data) -> Body:
         best, gain = next(iter(ratings.items()))
         summary.append(f"Each MW more of rating on {best} would save {number(gain.value)} MWh.")
         cards.append(card(f"Fall in EENS for more rating on {best}", gain, sampled))
-        rows = [[n, figure_of(e), interval(e)] for n, e in islice(ratings.items(), _RANKED)]
+        top, marks = dict(islice(ratings.items(), _RANKED)), Marks()
+        rows = [[n, e.digits()[0], marks.on_interval(e)] for n, e in top.items()]
         caption = "For the first MW. As a rating grows, some other limit takes over."
-        table = Table(["Branch or link", "Fall in EENS", head], rows, foot=_rest(ratings))
+        heads = "Branch or link", "Fall in EENS (MWh/MW)", head
+        table = Table(heads, rows, foot=_rest(ratings), legend=marks.legend)
         first.append(
             Section("branches", "If a rating were higher", caption, table=table, wide=True)
         )

@@ -66,7 +66,7 @@ def event_sizes(outputs: Mapping[str, Any]) -> Figure | None:
         axes.plot(size, share, "o-", color=BLUE, markersize=3)
         axes.set(xscale="log", yscale="log", xlabel=label, ylim=(1e-4, 1.5))
         axes.xaxis.set(major_formatter=numbers(), minor_formatter=NullFormatter())
-        axes.xaxis.get_major_locator().set_params(numticks=4)
+        axes.xaxis.get_major_locator().set_params(numticks=3)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color=GREY, alpha=0.4)
     panels[0].set_yticks([1e-4, 1e-3, 1e-2, 0.1, 1], ["0.01%", "0.1%", "1%", "10%", "100%"])
