@@ -14,7 +14,7 @@ from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
 from relsim_framework import Answer, Following, Plan, Problem, Streams, Tally
 
-_FORMAT = 1
+_FORMAT = 2
 _NOTHING_FOUND = (
     "The pilot found no outages that shed load, so no year is anchored and this is crude sampling."
 )
@@ -78,6 +78,7 @@ class AnchoredPlan(Plan):
             "plain_share": proposal.plain,
             "candidates": proposal.candidates,
             "level_shares": proposal.level_share.tolist(),
+            "hold_shares": proposal.shares.sum(axis=0).tolist(),
             "mixture_components": len(proposal.mixture.weight),
             "cut_sets": len(proposal.mixture.cut_sets.size),
         }
@@ -104,7 +105,7 @@ class AnchoredPlan(Plan):
         }
 
 
-_SCALARS, _ARRAYS = ("jump_h", "plain", "candidates"), ("price", "level_share")
+_SCALARS, _ARRAYS = ("jump_h", "plain", "candidates"), ("price", "level_share", "hold_share")
 
 
 def restored(problem: Problem, saved: Mapping[str, Any]) -> Plan | None:

@@ -22,6 +22,7 @@ from relsim_framework import (
     load_study,
     run,
 )
+from tests.calibration.exact import of_storage
 from tests.joint_chain import exact_indices, random_study
 from tests.support import assert_agrees
 
@@ -147,6 +148,26 @@ def test_short_events_are_counted_rightly(start):
     assert_agrees(result["LOLF"], events, cov=0.006)
     assert_agrees(result["PPC"], events, cov=0.006)
     assert result.diagnostics["largest_weight_share"] < 20 / result.samples
+
+
+def test_a_long_store_that_runs_out_is_not_hidden_by_losses_that_exceed_its_power():
+    """Most of the energy is lost in outages that last several times their mean."""
+    sizes = (4, 11, 0.001), (7, 23, 0.004), (17, 12, 0.005), (8, 15, 0.003)
+    units = [
+        Generator(id=f"G{mw}", bus="A", p_max_mw=mw, mttf_h=repair_h / out, mttr_h=repair_h)
+        for mw, repair_h, out in sizes
+    ]
+    store = Storage(
+        id="S", bus="A", charge_mw=17, discharge_mw=17, energy_mwh=425, initial_charge=1
+    )
+    load = np.round(20 + 5 * np.sin(np.arange(240) * np.pi / 12))[None] / 25
+    buses = [Bus(id="A", p_peak_mw=25)]
+    system = System(buses=buses, generators=units, storages=[store], series={"load": load})
+    choices = {"evaluator": "capacity", "models": [{"name": "per-step", "components": "G*"}]}
+    limit = {"stop.max_samples": 20_000}
+    result = run(system, strategy="anchored", seed=1, cov=0, settings=limit, **choices)
+    for index, exact in of_storage(system).items():
+        assert_agrees(result[index], exact, cov=0.06)
 
 
 def test_a_loss_far_in_the_tail_of_the_load_forecast():

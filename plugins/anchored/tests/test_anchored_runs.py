@@ -18,6 +18,7 @@ from relsim_framework import (
     Storage,
     Streams,
     System,
+    answer_of,
     load_study,
     run,
 )
@@ -117,6 +118,17 @@ def test_every_figure_agrees_with_crude(evaluator, start):
     assert {key[0] for key in gaps} == kinds
     assert not {key: gap for key, gap in gaps.items() if abs(gap) > 4.2}
     assert ours["EENS"].cov < 0.6 * crude["EENS"].cov
+
+
+def test_holds_leave_every_kind_of_chain_unbiased():
+    study = load_study(grid(), evaluator="capacity", models=MODELS, seed=1, cov=0.015)
+    crude, problem = run(study), Problem(study)
+    plan = Anchored().learn(problem, Streams(1))
+    shares = np.tile([0.1, 0.4, 0.3, 0.2], (len(plan.proposal.level_share), 1))
+    plan = evolve(plan, proposal=evolve(plan.proposal, hold_share=shares, jump_h=0.1))
+    ours = answer_of(problem, plan, plan.batch(problem, Streams(2), 15_000)).indices
+    for index in "EENS", "LOLE", "LOLF", "PPC":
+        assert_agrees(ours[index], crude[index].value, cov=0.03, uncertainty=crude[index].std_error)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from relsim_anchored._learning.unanchored import Unanchored
 from relsim_anchored._processes.processes import Instants
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
 from relsim_anchored._proposal.cut_set_table import CutSetTable
+from relsim_anchored._proposal.holds import HAZARDS
 from relsim_anchored._proposal.mixture import Mixture
 from relsim_anchored._proposal.times import Cells
 from relsim_framework import Floats, Following, OutOfTime, Pooled, Streams
@@ -29,6 +30,8 @@ _SETTLED_MASS = 0.003
 """The search ends when a round's new cut sets stand for less than this share of the score."""
 _YEARS = 300
 _LEAST_PLAIN = 0.04
+_DRAINING = 4
+"""A hold is tried if it lasts no more than this many times what a store does at its full power."""
 
 
 class Pilot:
@@ -48,6 +51,7 @@ class Pilot:
         self._level_share = np.concatenate(
             [np.full(twin.levels, 1 / twin.levels) for twin in anchoring.surrogate.twins]
         )
+        self._hold_share = np.ones((self._levels, 1))
         self._plain: float | None = None
         by_place = 0.2 * bool({"bus", "area"} & set(study.output.by))
         of_energy = 0.5 if study.stop.basis == "EENS" else 0.2
@@ -136,19 +140,19 @@ class Pilot:
         )
 
     def _learn_years(self, streams: Streams) -> None:
-        """Share the samples among the levels and plain years, for the least variance."""
+        """Share the samples among the levels, holds and plain years, for the least variance."""
+        self._hold_share = np.tile(self._first_hold_share(), (self._levels, 1))
         proposal, problem = evolve(self._proposal(), plain=0.15), self._problem
-        twins, count = self._anchoring.surrogate.twins, _YEARS * self._size // 2000
-        cheap = Following in problem.study.evaluator.provides
+        twins, holds = self._anchoring.surrogate.twins, self._hold_share.shape[1]
+        count = holds * min(_YEARS * self._size // 2000, _YEARS)
+        count //= 1 if Following in problem.study.evaluator.provides else 5
         weights, scores, values = [], [], []
-        for years in self._anchoring.years(
-            proposal, streams, min(count, _YEARS) // (1 if cheap else 5)
-        ):
+        for years in self._anchoring.years(proposal, streams, count):
             found = [twin.problem.costs(years.paths) for twin in twins]
             keys = dict.fromkeys([problem.study.stop.basis, "EENS", "LOLE", "PPC"])
             values.append([each[key] for each in found for key in keys])
             weights.append(years.weight)
-            scores.append(years.scores)
+            scores.append(years.scores.reshape(len(years.weight), -1))
         weight, value = np.concatenate(weights), np.hstack(values)
         mean = value @ weight / len(weight)
         if np.count_nonzero(weight * value[0]) < 10:
@@ -156,9 +160,24 @@ class Pilot:
         relative = (value[mean > 0] / mean[mean > 0, None]) ** 2
         cost = weight * (relative.sum(axis=0) + 2 * relative[0])
         densities = np.column_stack([np.vstack(scores), np.ones(len(weight))])
-        fixed = np.append(0.3 * proposal.level_share, _LEAST_PLAIN)
+        fixed = np.append(0.3 * proposal.shares, _LEAST_PLAIN)
         share = least_variance(cost, densities, fixed)
-        self._level_share, self._plain = share[:-1], float(share[-1])
+        shares, self._plain = share[:-1].reshape(-1, holds).clip(1e-300), float(share[-1])
+        self._level_share = shares.sum(axis=1)
+        self._hold_share = shares / self._level_share[:, None]
+
+    def _first_hold_share(self) -> Floats:
+        """Return shares of no hold, and of those that are not far longer than the stores last."""
+        evidence, anchoring, proposal = self._evidence, self._anchoring, self._proposal()
+        row, state = evidence.away
+        rate = np.bincount(row, anchoring.repair_rates[state], len(evidence))
+        weight = evidence.scores(self._price(proposal), proposal.jump_h) * evidence.hours
+        lasting_h = max(twin.stores.duration_h for twin in anchoring.surrogate.twins)
+        longest_h = min(_DRAINING * lasting_h, self._problem.horizon.hours)
+        share = np.ones(np.count_nonzero(longest_h * np.average(rate, 0, weight) >= HAZARDS))
+        share[0] = max(1, len(share) / 2)
+        shares: Floats = share / share.sum()
+        return shares
 
     def _add(self, found: Iterable[Component]) -> int:
         new = list(found)
@@ -215,6 +234,7 @@ class Pilot:
             mixture=self._mixture(weight),
             price=price,
             level_share=level_share,
+            hold_share=self._hold_share,
             jump_h=float(jump_h),
             plain=self._plain or _LEAST_PLAIN + 0.2 * min(float(events), 1.0),
             candidates=int(np.clip(candidates, 2, 2000)),

@@ -20,7 +20,7 @@ from relsim_anchored._processes.marginals import (
     transient,
 )
 from relsim_anchored._processes.uniforms import STRIDE, mix, uniform
-from relsim_framework import Floats, Ints
+from relsim_framework import Bools, Floats, Ints
 from relsim_framework.compiling import inner, kernel
 
 
@@ -30,6 +30,15 @@ class Jumps(NamedTuple):
     offsets: Ints
     time_h: Floats
     state: Ints
+
+
+class Holds(NamedTuple):
+    """A chain whose state at a sample's anchor is one of `states` keeps it until `until_h`."""
+
+    states: Bools
+    until_h: Floats
+    hazard: Floats
+    """(samples,) the hazard that this skips, which `bridge` fills in."""
 
 
 @inner
@@ -175,6 +184,7 @@ def bridge(
     chains: Chains,
     silent: Ints,
     anchors: tuple[Ints, Ints, Ints, Floats, Floats],
+    holds: Holds,
     jumps: Jumps,
 ) -> int:
     """Fill `jumps` as far as they have room, and return how much room they need.
@@ -187,7 +197,8 @@ def bridge(
     chance, count = np.zeros((2, chains.rates.shape[1])), len(keys) - len(keys)
     jumps.offsets[0] = 0
     for sample in range(len(keys)):
-        year, anchor_h = years[sample], times_h[sample]
+        year, anchor_h, until_h = years[sample], times_h[sample], holds.until_h[sample]
+        holds.hazard[sample] = 0.0
         after, before = _forced(chains, states[sample], year, anchor_h, forcing[sample], chance)
         for chain in range(len(chains.key)):
             first, step_h = chains.first[chain], chains.step_h[chain]
@@ -210,6 +221,14 @@ def bridge(
                 state = _source(chains, chain, state, now, uniform(back), chance)
 
             state, now, forced = int(states[sample, chain]), anchor_h, chain == after
+            if until_h > anchor_h and holds.states[first + state]:
+                if step_h:
+                    holds.hazard[sample] -= _hazard(chains, chain, state, year, step)
+                    step = step_at(chains, chain, until_h)
+                    holds.hazard[sample] += _hazard(chains, chain, state, year, step)
+                else:
+                    holds.hazard[sample] += chains.leaving[first + state] * (until_h - anchor_h)
+                    now = until_h
             while True:
                 counter += STRIDE
                 luck, leaving = uniform(counter), chains.leaving[first + state]

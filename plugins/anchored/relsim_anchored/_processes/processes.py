@@ -1,13 +1,13 @@
 """A study's processes: those that are anchored, and the rest, which are drawn as usual."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from attrs import evolve, frozen
 from relsim_montecarlo.histories import merge
 
-from relsim_anchored._processes.bridges import Jumps, bridge
+from relsim_anchored._processes.bridges import Holds, Jumps, bridge
 from relsim_anchored._processes.chains import chains_of
 from relsim_anchored._processes.gaussians import Bands
 from relsim_anchored._processes.marginals import marginals, total_jump_rates
@@ -57,6 +57,15 @@ class Instants:
     def __getitem__(self, rows: Any) -> "Instants":
         kept = self.state[rows], self.year[rows], self.time_h[rows], self.factor[rows]
         return Instants(*kept, self.history[rows], self.exposure[rows], self.rest)
+
+
+class Entries(NamedTuple):
+    """The states that chains enter along some paths, grouped by sample."""
+
+    paths: int
+    sample: Ints
+    time_h: Floats
+    state: Ints
 
 
 class Processes:
@@ -141,11 +150,10 @@ class Processes:
         """Return the rate of jumps in continuous time, forwards plus backwards, from each."""
         return total_jump_rates(self.chains, instants.state, instants.year, instants.time_h)
 
-    def paths(self, streams: Streams, anchors: Instants, forcing: Floats) -> tuple[Paths, Events]:
-        """Draw a history through each anchor; `forcing` is as for `bridge`.
-
-        Also return the jumps that `jump_rate_per_h` counts, of which only the times are given.
-        """
+    def paths(
+        self, streams: Streams, anchors: Instants, forcing: Floats, holds: Holds
+    ) -> tuple[Paths, Entries]:
+        """Draw a history through each anchor; `forcing` and `holds` are as for `bridge`."""
         count = len(anchors)
         keys = streams.rng("histories").integers(0, 1 << 64, count, np.uint64)
         given = keys, anchors.state, anchors.year, anchors.time_h, forcing
@@ -153,7 +161,7 @@ class Processes:
         while needed > room:
             room = needed
             jumps = Jumps(np.empty(count + 1, np.int64), np.empty(room), np.empty(room, np.int64))
-            needed = bridge(self.chains, self._silent, given, jumps)
+            needed = bridge(self.chains, self._silent, given, holds, jumps)
         sample = np.repeat(np.arange(count), np.diff(jumps.offsets))
         time_h, state = jumps.time_h[:needed], jumps.state[:needed]
 
@@ -168,9 +176,12 @@ class Processes:
         if anchors.rest is not None:
             rest = anchors.rest[anchors.history]
             parts.append(Events(rest.sample, rest.time_h, rest.column, rest.value))
-        free = (self.chains.step_h[self.owner] == 0)[state] & (time_h > 0)
-        continuous = Events(sample[free], time_h[free], np.zeros(0, np.int64), np.zeros(0))
-        return merge(parts, anchors.year, self.horizon.hours), continuous
+        return merge(parts, anchors.year, self.horizon.hours), Entries(count, sample, time_h, state)
+
+    def continuous(self, entries: Entries) -> Entries:
+        """Return the jumps that `jump_rate_per_h` counts."""
+        free = (self.chains.step_h[self.owner] == 0)[entries.state] & (entries.time_h > 0)
+        return Entries(entries.paths, *(each[free] for each in entries[1:]))
 
     def _events(self, sample: Ints, time_h: Floats, state: Ints) -> Events:
         if len(self.column) == len(self.owner):  # each state sets one column

@@ -7,7 +7,8 @@ anchor then has the weight
 
     mean(u) / (plain + (1 - plain) score(X)),
 
-and a plain year has the same with 1 for mean(u).
+and a plain year has the same with 1 for mean(u). Under a hold, score(X) takes the usual rates of
+repair, and the weight is corrected by the hazard that the hold really skipped.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,9 @@ import numpy as np
 from attrs import frozen
 from relsim_montecarlo.histories import draw_weather_years
 
+from relsim_anchored._processes.bridges import Holds
 from relsim_anchored._processes.processes import Instants, Processes
+from relsim_anchored._proposal.holds import HAZARDS, Outages, repair_rates
 from relsim_anchored._proposal.mixture import NOMINAL, Mixture
 from relsim_anchored._proposal.surrogate import Surrogate
 from relsim_framework import CELLS, Floats, Ints, Losses, Paths, Problem, States, Streams
@@ -32,6 +35,8 @@ class Proposal:
     """(levels, buses + 1) as `Surrogate` takes it. Each level's expected score is about 1."""
     level_share: Floats
     """(levels,) what each counts for in the score."""
+    hold_share: Floats
+    """(levels, holds) the share of each level's anchors that has each hold."""
     jump_h: float
     """An anchor may be a jump itself, which counts as this long on each side. Otherwise a very
     short event would seldom be drawn, and then have a huge weight."""
@@ -40,6 +45,11 @@ class Proposal:
     candidates: int
     """For each anchor."""
 
+    @property
+    def shares(self) -> Floats:
+        """(levels, holds) which sum to 1."""
+        return self.level_share[:, None] * self.hold_share
+
 
 class Years(NamedTuple):
     """Weighted paths."""
@@ -47,7 +57,7 @@ class Years(NamedTuple):
     paths: Paths
     weight: Floats
     scores: Floats
-    """(n, levels)"""
+    """(n, levels, holds)"""
     losses: list[Losses] | None
     """The study's own, if they were found on the way."""
 
@@ -58,6 +68,7 @@ class Anchoring:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.surrogate = problem, Surrogate(problem)
         self.processes = Processes(problem.system, problem.processes, problem.horizon)
+        self.repair_rates = repair_rates(self.processes)
 
     def pieces(self, instants: Instants, rows: Ints) -> Iterator[tuple[Ints, States]]:
         """Yield the states of those `rows` that lie within the horizon, a few at a time."""
@@ -106,7 +117,8 @@ class Anchoring:
         anchored = (streams.rng("anchored").random(count) >= proposal.plain).astype(np.int64)
         instants, place = self.candidates(mixture, streams, anchored, each)
         rows = np.flatnonzero(anchored[place // each])
-        score = self.scores(instants, proposal.price, rows) @ proposal.level_share
+        by_hold = self.scores(instants, proposal.price, rows) @ proposal.shares
+        score = by_hold.sum(axis=1)
         rows, rate_per_h = np.flatnonzero(score), np.zeros(len(score))
         scored = instants[rows]
         rate_per_h[rows] = processes.jump_rate_per_h(scored)
@@ -121,9 +133,24 @@ class Anchoring:
         anchors.time_h[mean_u == 0] = anchors.time_h[mean_u == 0] % self.problem.horizon.hours
         lasting = 1 / proposal.jump_h
         forcing = streams.rng("jump").random(count) * (lasting + rate_per_h[chosen]) - lasting
-        paths, jumps = processes.paths(streams, anchors, forcing)
+        hazard, holds = self._holds(streams, anchors, by_hold[chosen] * (forcing < 0)[:, None])
+        paths, entries = processes.paths(streams, anchors, forcing, holds)
+        outages = Outages.of(processes, self.repair_rates, entries, by_hold.shape[1])
 
         known = list(self.problem.losses(paths)) if self.surrogate.twins[0].exact else None
-        scores = self.surrogate.path_scores(paths, jumps, proposal.price, proposal.jump_h, known)
-        share = proposal.plain + (1 - proposal.plain) * scores @ proposal.level_share
-        return Years(paths, np.where(anchored, mean_u, 1) / share, scores, known)
+        scores = self.surrogate.path_scores(
+            paths, processes.continuous(entries), outages, proposal.price, proposal.jump_h, known
+        )
+        share = proposal.plain + (1 - proposal.plain) * np.tensordot(scores, proposal.shares)
+        weight = np.where(anchored, mean_u, 1) * np.exp(hazard - holds.hazard) / share
+        return Years(paths, weight, scores, known)
+
+    def _holds(self, streams: Streams, anchors: Instants, odds: Floats) -> tuple[Floats, Holds]:
+        """Draw each anchor's hold by its `odds`: none if they are 0. Also return its hazard."""
+        below = odds.cumsum(axis=1)
+        drawn = streams.rng("holds").random(len(odds)) * below[:, -1]
+        hazard = HAZARDS[(below < drawn[:, None]).sum(axis=1)]
+        rate = self.repair_rates[self.processes.chains.first[:-1] + anchors.state].sum(axis=1)
+        hazard[hazard >= rate * (self.problem.horizon.hours - anchors.time_h)] = 0
+        until_h = anchors.time_h + hazard / rate.clip(1e-300)
+        return hazard, Holds(self.repair_rates > 0, until_h, np.zeros(len(odds)))

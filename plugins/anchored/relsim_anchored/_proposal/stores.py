@@ -43,6 +43,8 @@ class Stores:
         everything = np.arange(len(timeline.table))
         self._power_mw, passed, energy, charge = np.zeros((4, len(everything)))
         self.size_mw = np.full(len(system.storages), 1e-6)
+        self.duration_h = 0.0
+        """The longest that any store lasts at its full power."""
         held = lossy = 0.0
         for store, each in enumerate(system.storages):
             inflow, most = self.output_range_mw(store, everything)
@@ -50,13 +52,13 @@ class Stores:
             self._power_mw += most - inflow
             passed += inflow
             usable = self._field(store, "energy_mwh", everything) * each.discharge_efficiency
-            energy, held = (
-                energy + usable,
-                held + usable[0] * (start[store] or bool(each.payback_h)),
-            )
+            if power := (most - inflow).max():
+                self.duration_h = max(self.duration_h, usable.max() / power)
+            energy += usable
+            held += usable[0] * (start[store] or bool(each.payback_h))
             charge += self._field(store, "charge_mw", everything)
             lossy += each.charge_mw * (1 - each.charge_efficiency * each.discharge_efficiency)
-        power, scale = self._power_mw.max(), _outage_scale_mw(system)
+        power, scale = self._power_mw.max(), outage_scale_mw(system)
         self.margins_mw = [np.inf]
         """For each level, what is taken off the firm power."""
         self._firm_mw = np.minimum(energy / _SHORTAGE_H, self._power_mw)
@@ -118,7 +120,7 @@ def _hardest(net_mw: Floats) -> float:
     return float(np.partition(net_mw, -count)[-count:].mean())
 
 
-def _outage_scale_mw(system: System) -> float:
+def outage_scale_mw(system: System) -> float:
     """Return about how much more outage is e times rarer: a share of a typical large unit."""
     size = np.array([unit.p_max_mw for unit in system.generators if not unit.profile])
     return 0.4 * float(size @ size / size.sum()) if size.sum() else 0.0

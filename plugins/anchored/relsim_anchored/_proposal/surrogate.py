@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve
 
+from relsim_anchored._processes.processes import Entries
+from relsim_anchored._proposal.holds import Outages, held_hours
 from relsim_anchored._proposal.stores import Stores
 from relsim_framework import (
-    Events,
     Floats,
     Generator,
     Ints,
@@ -131,14 +132,20 @@ class Surrogate:
         return _scores(self.curtailment(states), len(states), price)
 
     def path_scores(
-        self, paths: Paths, jumps: Events, price: Floats, jump_h: float, known: list[Losses] | None
+        self,
+        paths: Paths,
+        jumps: Entries,
+        outages: Outages,
+        price: Floats,
+        jump_h: float,
+        known: list[Losses] | None,
     ) -> Floats:
-        """Return each path's integral of the score at each level.
+        """Return each path's integral of the score, (paths, levels, holds).
 
         The states on either side of each of the `jumps` count for `jump_h` more. `known` holds
         the study's own losses, if the first twin is exact and they have been found.
         """
-        total = np.zeros((len(paths), len(self.levels)))
+        total = np.zeros((len(paths), len(self.levels), len(outages.hazards)))
         same_h = _SAME_H + 1e-14 * paths.hours
         for first, twin in zip(self._first, self.twins, strict=False):
             own = slice(first, first + twin.levels)
@@ -149,9 +156,10 @@ class Surrogate:
                 states = States(states.values, step, start_h)
                 scores = _scores(twin.deeper(states, losses.shed_mw[spell]), len(spell), price[own])
                 ends = _count_ends(jumps.sample, jumps.time_h, sample, start_h, end_h, same_h)
-                hours = end_h - start_h + jump_h * ends
-                for level, each in enumerate(scores.T, first):
-                    total[:, level] += np.bincount(sample, each * hours, len(paths))
+                hours = held_hours(outages, sample, start_h, end_h) + jump_h * ends[:, None]
+                for level, hold in np.ndindex(twin.levels, hours.shape[1]):
+                    amount = scores[:, level] * hours[:, hold]
+                    total[:, first + level, hold] += np.bincount(sample, amount, len(paths))
         return total
 
 
