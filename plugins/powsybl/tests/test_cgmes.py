@@ -230,6 +230,7 @@ def without(name):
             lambda files: files | {"later.xml": files["SSH.xml"].replace(">180<", ">99<")},
             "one time only",
         ),
+        (lambda files: files | {"long.xml": "<a><!--" + "<" * (5 << 20)}, "no element starts"),
         (without("SSH.xml"), "no steady-state hypothesis profile"),
         (without("EQ.xml"), "no equipment profile"),
         (edited("EQ.xml", "<rdf:RDF", '<!DOCTYPE a [<!ENTITY b "c">]><rdf:RDF'), "DOCTYPE"),

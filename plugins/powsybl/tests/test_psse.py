@@ -3,6 +3,7 @@ import sys
 
 import attrs
 import pytest
+import relsim_formats
 from relsim_powsybl._psse import layout
 
 from plugins.powsybl.tests import psse_files
@@ -17,7 +18,7 @@ from plugins.powsybl.tests.checks import (
     warning,
 )
 from plugins.powsybl.tests.psse_files import TWO_TERMINAL, VSC_LINE, grid, rated
-from relsim_framework import run
+from relsim_framework import InputError, Registry, load_study, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column .* is deprecated")
 
@@ -192,6 +193,8 @@ def test_dc_lines_are_links_with_their_losses(saved):
     assert (light.to_bus, light.forward_mw, light.backward_mw) == ("4", 70, 70)
     assert by_id(system)["VscConverter-4-LIGHT"].q_max_mvar == 30
     assert "POLE, TwoTerminalDc-AMPS (100.2 MW)" in warning(system, "no rating given")
+    changed = {pole.id: {"backward_mw": 90}}
+    assert read(saved(grid() | {"twotermdc": lines}), changed=changed).links[0].backward_mw == 90
 
 
 MULTI_TERMINAL = [
@@ -299,6 +302,13 @@ def test_outages_and_series_are_added_and_convert_keeps_all(saved, tmp_path, rel
     options = "--set", f"system.outages={outages}", "--set", f"system.series={series}"
     assert relsim("convert", path, tmp_path / "tables", *options).status == 0
     assert elements(read(tmp_path / "tables")) == elements(system)
+
+
+def test_without_the_plugin_the_message_says_what_to_install(saved):
+    registry = Registry()
+    registry.add(relsim_formats, "relsim-formats")
+    with pytest.raises(InputError, match="install plugins/powsybl"):
+        load_study(saved(grid()), registry=registry)
 
 
 def test_listing_the_plugins_does_not_import_pypowsybl():

@@ -9,6 +9,8 @@ from xml.parsers import expat
 from relsim_framework import InputError
 
 _MAX_DEPTH = 32
+_STRIDE = 2 << 20
+"""The parser takes a time that grows as the square of a tag's or comment's length."""
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns# "
 _PROFILES = {
     "EquipmentBoundary": "EQ_BD",
@@ -64,7 +66,12 @@ class Document:
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._text.append
         try:
-            parser.Parse(data, True)
+            for start in range(0, len(data), _STRIDE):
+                self._has_moved = len(data) - start < _STRIDE
+                parser.Parse(data[start : start + _STRIDE], False)
+                if not self._has_moved:
+                    raise self._error(f"no element starts within the limit of {_STRIDE >> 20} MiB.")
+            parser.Parse(b"", True)
         except InputError:
             raise
         except (expat.ExpatError, ValueError, LookupError) as error:
@@ -77,7 +84,7 @@ class Document:
         raise self._error("a DOCTYPE, which can define entities, is not allowed. Remove it.")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
+        self._depth, self._has_moved = self._depth + 1, True
         self._text.clear()
         if self._depth == 3:
             if (resource := attributes.get(f"{_RDF}resource")) is not None:

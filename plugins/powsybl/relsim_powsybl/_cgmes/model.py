@@ -62,7 +62,8 @@ class Model:
         """Return one of pypowsybl's tables, with each row's cells as attributes."""
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of columns
             frame = getattr(self.network, f"get_{table}")(all_attributes=True, **options)
-        return [SimpleNamespace(**row) for row in frame.reset_index().to_dict("records")]
+        cells = frame.sort_index().reset_index().to_dict("records")  # whatever the files' order
+        return [SimpleNamespace(**row) for row in cells]
 
     def _documents(self, contents: Mapping[str, bytes]) -> dict[str, Document]:
         documents, seen = {}, set()
