@@ -49,8 +49,10 @@ class Replay:
 
 def replay(result: Result, number: int = 1) -> Replay:
     """Replay one of the events that a run kept; 1 is the worst. The system is loaded again."""
-    if not (events := result.outputs.get("events")):
+    if (events := result.outputs.get("events")) is None:
         raise InputError("this result kept no events. Run with --set output.events=10.")
+    if not events:
+        raise InputError("this result kept no events: its run saw none, or followed none whole.")
     if not 1 <= number <= len(events):
         raise InputError(f"this result has events 1 to {len(events)}, and not {number}.")
     problem = Problem(load_study(result.study))
