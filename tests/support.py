@@ -1,6 +1,9 @@
 """What every test shares. pytest loads it as a plugin."""
 
+import gc
 import json
+import os
+import signal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +24,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    """Give each worker one core, and let Ctrl-C through even where a shell has it ignored."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the objects of the many libraries that the tests import."""
+    gc.freeze()
 
 
 class Finished(NamedTuple):

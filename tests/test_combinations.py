@@ -26,10 +26,14 @@ def exact(evaluator):
     return {"LOLE": indices["LOLE"]} if getattr(built, "has_memory", False) else indices
 
 
-@pytest.mark.parametrize(
-    ("strategy", "sampler", "evaluator"),
-    list(product(*(REGISTRY.of_kind(kind) for kind in ("strategy", "sampler", "evaluator")))),
-)
+def every_combination():
+    for chosen in product(*map(REGISTRY.of_kind, ("strategy", "sampler", "evaluator"))):
+        strategy, sampler, evaluator = chosen
+        long = sampler in SMALLER and evaluator in LISTED[strategy, sampler][1:]
+        yield pytest.param(*chosen, marks=[pytest.mark.slow] if long else [])
+
+
+@pytest.mark.parametrize(("strategy", "sampler", "evaluator"), list(every_combination()))
 def test_a_combination_is_right_or_refused(strategy, sampler, evaluator):
     chosen = {
         "strategy": strategy,

@@ -32,6 +32,12 @@ OPTIONS = {
 STORE = Storage(id="S", bus="south", charge_mw=10, discharge_mw=10, energy_mwh=40)
 SYSTEMS = {"storage": evolve(small_system(), storages=[STORE])}
 KINDS = "model", "evaluator", "sampler", "strategy"
+LONG = (
+    "has_no_small_bias",
+    "heeds_every_feature_or_refuses_it",
+    "follows_storage_or_refuses_it",
+    "samples_are_as_independent_as_it_says",
+)
 
 
 def every_check():
@@ -39,7 +45,8 @@ def every_check():
     for kind in KINDS:
         for name, plugin in registry.of_kind(kind).items():
             for check in checks(plugin(**OPTIONS.get(name, {})), SYSTEMS.get(name)):
-                yield pytest.param(check, id=f"{name}-{check.__name__}")
+                marks = [pytest.mark.slow] if check.__name__ in LONG else []
+                yield pytest.param(check, id=f"{name}-{check.__name__}", marks=marks)
 
 
 @pytest.mark.parametrize("check", list(every_check()))
@@ -47,9 +54,9 @@ def test_a_built_in_conforms(check):
     check()
 
 
-def failures(plugin):
+def failures(plugin, only=""):
     """Yield each check that fails, with its message. A broken plugin may also break a check."""
-    for check in checks(plugin):
+    for check in (each for each in checks(plugin) if each.__name__.startswith(only)):
         try:
             check()
         except AssertionError as error:
@@ -241,11 +248,21 @@ FAULTS = {
     "events are unsorted": broken(model.Example, "build", lambda _: [Backwards()]),
     "is not steady": broken(model.Example, "build", lambda _: [UNSTEADY]),
 }
+CAUGHT_BY = {
+    "randomness outside its streams": "batches_depend",
+    "its samples are not independent": "samples_are",
+    "not independent in": "samples_are",
+    "EENS with a rare, large loss is": "heeds",
+    "EENS with three weather years is": "heeds",
+    "components share a random stream": "gives_each",
+}
+"""For these faults, the checks that come earlier are long."""
 
 
 @pytest.mark.parametrize("words", FAULTS)
 def test_a_broken_plugin_fails(words):
-    assert any(words in message for _, message in failures(FAULTS[words]))
+    found = failures(FAULTS[words], CAUGHT_BY.get(words, ""))
+    assert any(words in message for _, message in found)
 
 
 @frozen(kw_only=True)

@@ -16,12 +16,20 @@ from tests.test_architecture import PACKAGES
 LISTED = ROOT / "tests" / "public_names.txt"
 
 
+def is_private(base):
+    package = base.__module__.partition(".")[0]
+    ours = package.startswith("relsim") and "._" in base.__module__
+    return ours and base.__name__ not in import_module(package).__all__
+
+
 def parts(thing):
-    """Return a function's parameters, or the public attributes that a class itself defines."""
+    """Return a function's parameters, or the public attributes that our classes give a class."""
     if inspect.isfunction(thing):
         return list(inspect.signature(thing).parameters)
     if inspect.isclass(thing) and thing.__module__.startswith("relsim"):
-        names = {*vars(thing), *inspect.get_annotations(thing)}
+        # A public base has a line of its own.
+        owners = [thing, *(base for base in thing.__mro__[1:] if is_private(base))]
+        names = {n for each in owners for n in (*vars(each), *inspect.get_annotations(each))}
         return sorted(name for name in names if not name.startswith("_"))
     return []
 

@@ -13,6 +13,7 @@ from tests.probes import assert_same
 
 STRATEGIES = sorted(Registry.installed().of_kind("strategy"))
 SETTINGS = {"system.load": "peak", "sampler.hours": 100, "stop.max_samples": 300_000}
+SHORTER = {"tssis": {"sampler.hours": 4}}
 STUDIES = [
     {"evaluator": "capacity"},
     {"evaluator": "capacity", "sampler": "resampled"},
@@ -23,11 +24,11 @@ STUDIES = [
 @cache
 def serial(strategy):
     """Return the first study that the strategy accepts, cut to a few batches, and its result."""
-    refusals = []
+    refusals, settings = [], SETTINGS | SHORTER.get(strategy, {})
     for choices in STUDIES:
         seen = []
         try:
-            study = load_study("rbts", strategy=strategy, seed=3, settings=SETTINGS, **choices)
+            study = load_study("rbts", strategy=strategy, seed=3, settings=settings, **choices)
             result = run(study, progress=lambda state, seen=seen: _note(seen, state))
         except InputError as error:
             refusals.append(str(error))

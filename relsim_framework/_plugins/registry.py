@@ -1,7 +1,10 @@
 """Finds the installed plugins. One that is broken is noted and leaves the others working."""
 
+import sys
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import pluggy
@@ -47,14 +50,8 @@ class Registry:
     @classmethod
     def installed(cls) -> "Registry":
         """Load every package in the entry-point group `relsim`."""
-        registry, version = cls(), metadata.version(CORE)
-        found = [
-            (point, *((point.dist.name, point.dist.version) if point.dist else (point.name, "")))
-            for point in metadata.entry_points(group="relsim")
-        ]
-        # The core and the packages released with it come first, so that none can take their names.
-        found.sort(key=lambda each: (each[1] != CORE, each[2] != version, each[1]))
-        for point, package, release in found:
+        registry = cls()
+        for point, package, release in _entry_points(tuple(map(_stamp, sys.path))):
             try:
                 registry.add(point.load(), package, release)
             except (Exception, SystemExit) as error:
@@ -123,3 +120,23 @@ class Registry:
         if base and not (isinstance(entry.plugin, type) and issubclass(entry.plugin, base)):
             return f"is ignored, because it is not a subclass of {base.__name__}."
         return None
+
+
+def _stamp(folder: str) -> tuple[str, int]:
+    """Return what changes when a package is installed into `folder`, or removed."""
+    try:
+        return folder, Path(folder).stat().st_mtime_ns
+    except OSError:
+        return folder, 0
+
+
+@lru_cache(maxsize=1)
+def _entry_points(_stamps: object) -> list[tuple[metadata.EntryPoint, str, str]]:
+    """Return each entry point, package and version. Finding them takes as long as a short run."""
+    version = metadata.version(CORE)
+    found = [
+        (point, *((point.dist.name, point.dist.version) if point.dist else (point.name, "")))
+        for point in metadata.entry_points(group="relsim")
+    ]
+    # The core and the packages released with it come first, so that none can take their names.
+    return sorted(found, key=lambda each: (each[1] != CORE, each[2] != version, each[1]))

@@ -215,18 +215,18 @@ def test_a_change_of_time_scale_scales_the_energy_alone(seed, step_h, evaluator)
 
 
 def test_anchored_years_give_the_exact_answer_with_foresight():
-    """The unit is out in each hour, independently, with chance 0.01."""
+    """The unit is out in each hour, independently, with chance 0.2."""
     system = town(
         [100, 100, 100, 100],
         store("dam", charge_mw=0, discharge_mw=40, energy_mwh=900),
         store(charge_mw=60, discharge_mw=60, energy_mwh=60),
     )
-    system = evolve(system, generators=[evolve(system.generators[0], mttf_h=100, mttr_h=1 / 0.99)])
+    system = evolve(system, generators=[evolve(system.generators[0], mttf_h=5, mttr_h=1 / 0.8)])
     exact = 0.0
     for up in map(np.array, product([1.0, 0.0], repeat=4)):
         path = Paths(np.array([0, 4]), np.arange(4.0), np.zeros(4, int), up, np.zeros(1, int), 4.0)
         least = WholeHorizon(system, path, "capacity", 1).least_energy()
-        exact += np.where(up, 0.99, 0.01).prod() * least
+        exact += np.where(up, 0.8, 0.2).prod() * least
     models = [
         {"name": "per-step", "components": ["G"]},
         {"name": "storage", "dispatch": "foresight", "initial_charge": 1},

@@ -102,7 +102,8 @@ class Chains:
             offsets, state = np.empty(count + 1, np.int64), np.empty(room, np.int64)
             time_h = np.empty(room)
             given: Any = *keys, *shape, *law, float(hours), offsets, time_h, state
-            if kernels.jump(*given, kernels.scratch_for(room, len(self.keys))):
+            given += (kernels.scratch_for(room, len(self.keys)),)
+            if kernels.jump(*given):
                 return Jumps(offsets, time_h[: offsets[-1]], state[: offsets[-1]])
             room *= 4
 

@@ -105,7 +105,7 @@ class Curve:
         """Return the root, or if it is off the grid, a point on the way to it."""
         if math.isfinite(self.root):
             return self.root
-        far = math.copysign(min(self.beyond(), np.ptp(self.nodes) / 2), self.root)
+        far = math.copysign(min(self.beyond(), float(np.ptp(self.nodes)) / 2), self.root)
         edge = self.nodes[-1 if self.root > 0 else 0]
         return float(np.clip(edge + far, self.goal.least, self.goal.most))
 
