@@ -51,8 +51,8 @@ def converged(problem: Problem, plan: Plan, tally: Tally) -> bool:
 def why_not_converged(problem: Problem, plan: Plan, tally: Tally) -> str | None:
     """Say why the standard error of `stop.index` cannot be trusted yet, if it cannot."""
     stop = problem.study.stop
-    if tally.hits(stop.index) < MIN_LOSS_SAMPLES:
-        return f"only {tally.hits(stop.index)} samples added to it"
+    if (hits := tally.hits(stop.index)) < MIN_LOSS_SAMPLES:
+        return f"only {hits} sample{'s' * (hits != 1)} added to it"
     if tally.samples < plan.min_samples:
         return f"this method needs at least {plan.min_samples:,} samples"
     if tally.units < _MIN_UNITS:

@@ -160,6 +160,7 @@ def curve(key: str, index: str, points: Sequence[tuple[Any, Estimate]]) -> Figur
         axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=numbers())
     if 0 < 20 * height.min() < height.max():
         axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter("")
     axes.yaxis.set_major_formatter(numbers())
     axes.set_xlabel(short(key, 50), **LITERAL)
     axes.set_ylabel(_with_unit(index, estimates[0]), **LITERAL)
