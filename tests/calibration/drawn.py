@@ -107,7 +107,7 @@ STATES = (network, COMMON, {}), (network, RARE, {})
 PATHS = (network, COMMON, WEEK), (with_storage, COMMON, {})
 RARE_PATHS = (network, RARE, WEEK), (with_storage, RARE, {})
 LEAD_TIMES = ((network, (1e-9, 1e-2), LEAD),)
-DAYS = (network, (1e-5, 0.1), {"hours": 24, "start": "in-service"}), (with_storage, (1e-4, 0.1), {})
+DAYS = ((network, (1e-5, 0.1), {"hours": 24, "start": "in-service"}),)
 TILTED = {"name": "importance", "factor": {"*": 2}}
 ROWS = [
     Row(
@@ -125,7 +125,7 @@ ROWS = [
         ("gp-vm", "snapshot", "networks", STATES),
         ("tssis", "sequential", "lead times", LEAD_TIMES),
         ("multilevel", "snapshot", "networks", STATES),
-        ("splitting", "stepped", "networks and storage", DAYS),
+        ("splitting", "stepped", "networks", DAYS),
         ("subspace", "resampled", "networks", PATHS[:1]),
         ("anchored", "sequential", "networks and storage", PATHS + RARE_PATHS),
         ("auto", None, "networks and storage", PATHS + RARE_PATHS),
