@@ -101,6 +101,7 @@ def test_summed_over_all_states_the_estimator_is_unbiased_and_keeps_its_support(
         ("rts79", "dc-opf", 0.6, 0.02, 500_000, 4.826e-6),
     ],
 )
+@pytest.mark.slow
 def test_evaluations_stay_within_their_budget(name, case, evaluator, scale, cov, budget, lolp):
     found = run(case, evaluator=evaluator, strategy=name, settings=peak(scale), cov=cov, seed=1)
     assert_agrees(found["LOLP"], lolp, cov=1.1 * cov)
@@ -108,6 +109,7 @@ def test_evaluations_stay_within_their_budget(name, case, evaluator, scale, cov,
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_no_way_to_fail_is_starved():
     """A line out with the three units behind it is 2% of this LOLP, and hard to come upon."""
     found = run("rts79", strategy="cross-entropy", settings=peak(0.6), cov=0.003, seed=1)
@@ -118,6 +120,7 @@ def test_no_way_to_fail_is_starved():
 
 
 @both
+@pytest.mark.slow
 def test_1200_units_agree_with_their_outage_table(name):
     system = large_system()
     exact = run(system, evaluator="capacity", strategy="outage-table")
@@ -149,6 +152,7 @@ MODELS = [
         (ONE_HOUR | {"hours": 24, "out": ["G22"]}, "peak"),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_sample_agrees_with_the_outage_table(name, sampler, load):
     scaled = {"system.load": load, "system.load_scale": 0.7}
     study = {"evaluator": "capacity", "models": MODELS, "settings": scaled, "seed": 1}
@@ -172,6 +176,7 @@ def test_a_gaussian_tail_of_4e_30_is_reached(name, form):
 
 
 @both
+@pytest.mark.slow
 def test_it_learns_the_subspaces_of_resampled_histories(name):
     found = run("four-bus-ageing", sampler="resampled", strategy=name, cov=0.05, seed=1)
     assert_agrees(found["EENS"], 0.07578, cov=0.05, uncertainty=1e-4)

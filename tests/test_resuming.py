@@ -154,6 +154,7 @@ def test_ctrl_c_prints_the_estimate_so_far(tmp_path, flags):
     assert json.loads(out)["samples"] == stored == Result.load(tmp_path).samples > 0
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_no_process_and_resumes(tmp_path):
     with sampling(tmp_path, "--workers=2") as (process, children):
         process.kill()

@@ -74,6 +74,7 @@ def test_after_a_kill(strategy, tmp_path, monkeypatch):
     assert_same(resumed, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_on_dask(strategy, address):
     study, expected = serial(strategy)

@@ -101,6 +101,7 @@ def test_intervals_are_students(units):
     assert (high - low) / 4 == pytest.approx(stats.t.ppf(0.975, units - 1), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_error_of_lold_is_the_spread_of_repeated_runs():
     settings = {"stop.max_samples": 300, "output.by": []}
     study = load_study(small_system(), evaluator="capacity", cov=0, settings=settings)

@@ -106,6 +106,7 @@ def differences(first, second):
     ("evaluator", "start"),
     [("capacity", "steady"), ("transport", "in-service"), ("dc-opf", "steady")],
 )
+@pytest.mark.slow
 def test_every_figure_agrees_with_crude(evaluator, start):
     choices = {"evaluator": evaluator, "sampler": {"start": start}, "models": MODELS, "cov": 0}
     crude = run(grid(), seed=1, settings={"stop.max_samples": 20_000}, **choices)

@@ -33,6 +33,7 @@ def exactly(path, by=()):
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.slow
 def test_the_small_systems_as_sampled(name, tmp_path):
     result = run(write(tmp_path / "a.pras", **SMALL[name]), cov=0.006, seed=1)
     for index, listed in zip(("LOLE", "EENS"), LISTED[name], strict=True):

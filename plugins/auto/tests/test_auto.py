@@ -79,6 +79,7 @@ def test_the_result_is_the_chosen_strategy_s_own_and_its_study_repeats_it():
     assert again.evaluations == by_hand.evaluations < result.evaluations < 2 * by_hand.evaluations
 
 
+@pytest.mark.slow
 def test_a_resumed_run_and_workers_keep_the_choice(tmp_path):
     def ran(samples, **how):
         return rare(settings=RARE | {"stop.max_samples": samples}, **how)

@@ -52,6 +52,7 @@ def test_histories_alternate_in_order_inside_the_horizon(up, down, start, hours)
 
 
 @given(st.floats(100, 500), st.floats(50, 300), STARTS, st.sampled_from([None, 700]))
+@pytest.mark.slow
 def test_a_weibull_of_shape_one_is_two_state(mttf_h, mttr_h, start, age_h):
     plain = {"distribution": "weibull", "shape": 1}
     model = {"up": plain, "down": plain, "age_h": age_h}
@@ -64,6 +65,7 @@ def test_a_weibull_of_shape_one_is_two_state(mttf_h, mttr_h, start, age_h):
 
 
 @given(SHAPES, SHAPES)
+@pytest.mark.slow
 def test_a_steady_start_has_no_transient_whatever_the_shapes(up, down):
     result = run(study({"up": up, "down": down}, hours=150))
     assert_agrees(result["LOLE"], 150 * 0.2, cov=0.015)

@@ -44,6 +44,7 @@ def _arrive(*fields):
     return Counted(*fields)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_and_repeats_nothing(client, address, tmp_path, relsim):
     strategy = Counted(1e-5, 1024, str(tmp_path / "died"), str(tmp_path / "arrivals"))
     choices = quick(stop__cov=0.05) | {"strategy": strategy}
@@ -62,6 +63,7 @@ def test_a_killed_worker_loses_and_repeats_nothing(client, address, tmp_path, re
         assert list(left.values()) == [[]]
 
 
+@pytest.mark.slow
 def test_threads_do_not_share_an_evaluator_and_a_cluster_may_empty(client, address, tmp_path):
     choices = quick(stop__cov=0.1) | {"evaluator": "dc-opf"}
     with clusters.workers(address, "a", threads=3) as (worker,):
@@ -99,6 +101,7 @@ def test_a_worker_with_another_version_is_named(client, address, tmp_path, relsi
         assert "relsim-report" not in message
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_or_is_absent(tmp_path):
     with clusters.scheduler(tmp_path) as (scheduler, address), clusters.workers(address, "a"):
         executor = Dask(scheduler=address, timeout_s=180)

@@ -157,6 +157,7 @@ def test_paths_match_the_linear_program(system, seed):
 
 @settings(max_examples=200)
 @given(systems, seeds)
+@pytest.mark.slow
 def test_many_more_paths_match_their_spells_evaluated_singly(system, seed):
     paths, evaluator = some_paths(system, seed, 20), DcOpf().build(system)
     assert_same(Losses.joined(list(evaluator.follow(paths))), spell_by_spell(evaluator, paths))

@@ -99,6 +99,7 @@ def test_the_order_of_rows_does_not_change_when_load_is_lost(seed, evaluator, sh
 @settings(max_examples=10)
 @given(SEEDS, st.sampled_from(NETWORKS), st.sampled_from([1, 3, 12]))
 @example(5153, "dc-opf", 1)  # the window alone would shed more than the greedy rule
+@pytest.mark.slow
 def test_a_rolling_window_lies_between_full_foresight_and_the_greedy_rule(
     seed, evaluator, lookahead_h
 ):
@@ -185,6 +186,7 @@ def beside_pypsa(seed, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_it_agrees_with_pypsa_on_meshed_networks_with_reservoirs(tmp_path):
     greedy, ours, theirs = np.transpose([beside_pypsa(n, tmp_path / str(n)) for n in range(3)])
     assert ours == pytest.approx(theirs, rel=1e-6)
@@ -193,6 +195,7 @@ def test_it_agrees_with_pypsa_on_meshed_networks_with_reservoirs(tmp_path):
 
 @settings(max_examples=15)
 @given(SEEDS, st.sampled_from([0.25, 2.0]), st.sampled_from(NETWORKS))
+@pytest.mark.slow
 def test_a_change_of_time_scale_scales_the_energy_alone(seed, step_h, evaluator):
     system = drawn(seed)
     stores = [

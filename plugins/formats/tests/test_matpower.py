@@ -234,6 +234,7 @@ def test_operating_states_must_cover_the_year(tmp_path):
     assert "0 operating states cover" in refusal(opal_tables(tmp_path, x_opstates=states))
 
 
+@pytest.mark.slow
 def test_every_public_case_loads_and_runs(shared):
     files = sorted((shared / "data" / "matpower").rglob("*.m"))
     assert len(files) >= 16

@@ -52,6 +52,7 @@ def paths(hours, **options):
         (paths(10, out=["B"]), "auto", set()),
     ],
 )
+@pytest.mark.slow
 def test_every_ratio_gives_the_exact_indices(sampler, ratio, absent):
     found = solve({"factor": {"*": 20}, "ratio": ratio}, sampler, MODELS)
     exact = solve("outage-table", sampler | {"name": "sequential"}, MODELS)

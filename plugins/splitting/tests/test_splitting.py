@@ -60,6 +60,7 @@ def chance_of_reaching(down, count):
         pytest.param(3, 1_000_000, 0.02, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_it_is_unbiased_with_very_few_successes(successes, samples, cov):
     """The paper's r/N would be more than twice too high here."""
     chosen = study(units([10] * 5, 15), cov=0, successes=successes, max_samples=samples)
@@ -72,6 +73,7 @@ def test_it_is_unbiased_with_very_few_successes(successes, samples, cov):
 
 
 @pytest.mark.parametrize("start", ["steady", "in-service"])
+@pytest.mark.slow
 def test_unlike_units_whose_outages_jump_over_levels(start):
     chosen = study(units([5, 10, 10, 20, 40], 14), start=start, successes=100)
     result, exact = run(chosen), exact_indices(chosen)

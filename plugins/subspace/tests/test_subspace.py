@@ -92,6 +92,7 @@ def test_other_strategies_work_on_the_sampler(strategy):
     assert_agrees(result["LOLP"], (200 / (mttf_h + 200)) ** 2, cov=0.035)
 
 
+@pytest.mark.slow
 def test_the_error_includes_the_pools_own():
     """With tiny pools and many resamples, the resampling error alone is far too small."""
     sampler = {"pool": 20, "resamples": 1000, "bottleneck_pool": 1}
