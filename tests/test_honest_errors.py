@@ -15,10 +15,13 @@ from relsim_framework import (
     Result,
     RunError,
     System,
+    Tally,
     load_study,
     run,
 )
 from relsim_framework._results.intervals import gamma_estimate
+from relsim_framework._results.tally import Sums
+from relsim_framework._simulation.estimation import indices_of
 from relsim_framework.testing import small_system
 from tests.probes import Probe
 
@@ -160,3 +163,23 @@ def test_a_run_in_which_every_solve_fails_stops_at_once():
 )
 def test_a_value_far_below_its_error_is_shown_to_the_digits_of_the_error(estimate, shown):
     assert str(estimate) == shown
+
+
+def test_intervals_hold_when_a_run_stops_on_a_few_skewed_batches():
+    runs, count = np.random.default_rng(0).gamma(2, 0.5, (6000, 200)), np.arange(1, 201)
+    covered = []
+    for batches in runs:
+        total, squares = np.cumsum(batches), np.cumsum(batches**2)
+        cov = np.sqrt((count * squares / total**2 - 1).clip(0) / np.maximum(count - 1, 1))
+        last = np.argmax((count >= 20) & (cov <= 0.13))
+        sums = Sums(("EENS",), np.zeros(1, int), total[last, None, None], squares[last, None, None])
+        tally = Tally(
+            samples=1000 * (last + 1),
+            units=last + 1,
+            sums={"system": sums},
+            counts={"_sum EENS": 1000 * total[last]},
+            peaks={"EENS": 1.0},
+        )
+        low, high = indices_of(tally, {})["EENS"].ci95
+        covered.append(low <= 1 <= high)
+    assert 0.94 < np.mean(covered) < 0.975

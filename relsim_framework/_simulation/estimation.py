@@ -13,6 +13,18 @@ from relsim_framework._results.tally import Tally
 from relsim_framework._study.problem import Problem
 
 _MAX_CONTINGENCIES = 500
+_BATCH_KURTOSIS = 6
+
+
+def effective_units(tally: Tally) -> int:
+    """Return one more than the degrees of freedom of a variance, by Satterthwaite's rule.
+
+    Batches are few and their means are skewed, so their variance is less sure than that of normal
+    terms, and a run tends to stop just when it is low.
+    """
+    if tally.units == tally.samples:
+        return tally.units
+    return min(tally.units, 1 + max(4, round(2 * (tally.units - 1) / (_BATCH_KURTOSIS - 1))))
 
 
 def largest_term(tally: Tally, index: str, unseen_mwh: float = 0.0) -> float | None:
@@ -39,18 +51,18 @@ def indices_of(
         for index, (mean, variance) in tally.moments("system").items()
         if not known or index in known or index == CROSS
     }
-    cross, indices = moments.pop(CROSS, None), {}
+    cross, indices, units = moments.pop(CROSS, None), {}, effective_units(tally)
     for index, (mean, variance) in moments.items():
         extra = largest_term(tally, index, unseen_mwh)
         if known and extra is None:  # the plan's review bounds what it has not seen
-            indices[index] = Estimate.sampled(mean + known[index], variance, tally.units)
+            indices[index] = Estimate.sampled(mean + known[index], variance, units)
         else:
             missed = abs(mean) / tally.units * (tally.units == tally.samples)
             mean += known.get(index, 0)
-            indices[index] = gamma_estimate(mean, variance, tally.units, extra, missed=missed)
+            indices[index] = gamma_estimate(mean, variance, units, extra, missed=missed)
     if cross and "LOLF" in indices and indices["LOLF"].value > 0:
         covariance = (cross[1] - moments["LOLE"][1] - moments["LOLF"][1]) / 2
-        indices["LOLD"] = _duration(indices["LOLE"], indices["LOLF"], covariance, tally.units)
+        indices["LOLD"] = _duration(indices["LOLE"], indices["LOLF"], covariance, units)
     return indices
 
 
@@ -116,7 +128,7 @@ def _within(
 
 def _row(mean: float, variance: float, tally: Tally, extra: float | None) -> Estimate:
     missed = mean / tally.units * (tally.units == tally.samples)
-    estimate = gamma_estimate(mean, variance, tally.units, extra, missed=float(missed))
+    estimate = gamma_estimate(mean, variance, effective_units(tally), extra, missed=float(missed))
     # `extra` is the system's. It widens every row's interval, but the error only of a thin one.
     well_sampled = extra is not None and variance > (extra / 2) ** 2 and not estimate.note
     return evolve(estimate, std_error=float(variance**0.5)) if well_sampled else estimate
