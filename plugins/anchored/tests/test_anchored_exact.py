@@ -1,6 +1,6 @@
 """Anchored years against exact answers: sums over all paths, and joint Markov chains."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from relsim_framework import (
+    Branch,
     Bus,
     Estimate,
     Generator,
@@ -110,6 +111,8 @@ def over_all_paths(study):
 @given(tiny_studies())
 def test_every_index_and_breakdown_is_the_sum_over_all_paths(study):
     result, exact = run(study), over_all_paths(study).sums
+    if result["PPC"].cov > 0.03:  # it is the slowest index where stores cover most events
+        result = run(evolve(study, stop=evolve(study.stop, max_samples=60_000)))
     totals = dict(zip(exact["system"].indices, exact["system"].total[:, 0], strict=True))
     for index in "LOLE", "EENS", "LOLF", "PPC", "LOLE_DAYS":
         assert_agrees(result[index], totals[index], cov=0.15 if index == "LOLF" else 0.04)
@@ -192,6 +195,31 @@ def test_rare_losses_of_the_test_systems(case, scale, evaluator, lolp, edns):
     assert result.converged
     assert_agrees(result["LOLP"], lolp, cov=0.04)
     assert_agrees(result["EDNS"], edns, cov=0.022)
+
+
+def test_every_pair_that_islands_load_is_anchored_at_all_hours():
+    """Each of these 210 pairs is too rare for a pilot to meet, and most share no bus."""
+    rings, length, outage = 10, 6, {"failure_rate_per_yr": 0.1, "repair_h": 8.76}
+    names = [[f"{ring}-{place}" for place in range(length)] for ring in range(rings)]
+    load = 0.8 + 0.2 * np.sin(np.arange(500) / 4)[None]
+    system = System(
+        buses=[Bus(id="hub"), *(Bus(id=bus, p_peak_mw=5) for ring in names for bus in ring)],
+        generators=[
+            Generator(id=f"G{n}", bus="hub", p_max_mw=99, mttf_h=1e5, mttr_h=9) for n in range(9)
+        ],
+        branches=[
+            Branch(id=f"{a} {b}", from_bus=a, to_bus=b, x_pu=0.1, **outage)
+            for ring in names
+            for a, b in pairwise(["hub", *ring, "hub"])
+        ],
+        series={"load": load},
+    )
+    result = run(system, evaluator="dc-opf", strategy="anchored", seed=1)
+    up, left = 1 / (1 + 1e-4), np.arange(1, length + 1)
+    cut_off = (1 - up**left) @ (1 - up ** left[::-1])
+    assert_agrees(result["EENS"], rings * 5 * cut_off * load.sum(), cov=0.022)
+    assert result.diagnostics["cut_sets"] == rings * length * (length + 1) // 2
+    assert result.diagnostics["largest_weight_share"] < 50 / result.samples
 
 
 def test_years_aimed_at_a_variant_also_estimate_it():

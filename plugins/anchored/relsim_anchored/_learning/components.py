@@ -85,6 +85,8 @@ def of_regions(regions: Sequence[Region], levels: int, least: Floats) -> Iterato
     best = np.log(least.clip(1e-300))
     np.maximum.at(best, level, bound)
     for ranking, region in enumerate(regions):
+        if region.by_load:
+            continue
         theta, share = region.saddle[0], np.exp(bound[ranking] - best[region.level])
         whole = ranking < levels
         if share > _NEGLIGIBLE:

@@ -1,18 +1,18 @@
 """Finds the few outages that cause a loss of load on a network, and makes components of them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 from attrs import evolve
 
 from relsim_anchored._learning.components import Component, towards_peak
+from relsim_anchored._learning.contingencies import listed
 from relsim_anchored._learning.regions import MOST_LOG_TILT, Region
 from relsim_anchored._processes.processes import Instants
 from relsim_anchored._proposal.anchoring import Anchoring
 from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
-from relsim_framework import Floats, Ints, Streams
+from relsim_framework import Bools, Floats, Ints, Streams
 
 Score = Callable[[Instants], Floats]
 """Whose expectation over a horizon is about 1."""
@@ -21,7 +21,9 @@ _LEAST_MASS, _OWN_MASS = 1e-6, 0.01
 """Shares of the score: for a set to be kept, and to have a component that can be refitted."""
 _UNDERSAMPLED = 4.0
 """A candidate whose score times likelihood ratio exceeds this is drawn too seldom."""
-_MOST_PAIRS, _MOST_LISTED, _MOST_NEW, _MOST_OWN = 3000, 15_000, 3000, 8
+_MOST_LISTED, _MOST_NEW, _MOST_OWN = 40_000, 4000, 8
+_AS_BAD = 0.95
+"""Scores within this share of each other are taken as equal."""
 _KEPT = 0.5
 """An outage is needless if this share of the score remains without it."""
 
@@ -36,56 +38,49 @@ class CutSets:
         state = np.repeat(np.arange(len(processes.owner)), np.diff(processes.first_level))
         on_load = processes.column >= processes.system.columns.buses.start
         self._harm = np.bincount(state, (1 - processes.level) * np.where(on_load, -1, 1))
+        self._hardest = list(dict.fromkeys(each.order[0] for each in regions if not each.level))
         self._seen: set[tuple[int, ...]] = {()}
 
-    def contingencies(self, streams: Streams, least: float) -> Instants:
-        """Return states at the hardest time: single outages, pairs, and buses cut off.
+    def contingencies(self, streams: Streams, least: float, score: Score) -> Instants:
+        """Return the listed contingencies that shed load at the hardest time of some region.
 
         Sets whose probability is below `least` are left out.
         """
-        processes, system = self._processes, self._processes.system
-        first, owner = processes.chains.first, processes.owner
-        worst = np.lexsort((self._harm, owner))[first[1:] - 1]
-        worst = worst[(worst > first[:-1]) & (np.arange(len(worst)) >= len(processes.bands))]
-        others = np.setdiff1d(np.arange(first[len(processes.bands)], first[-1]), first)
-        sets: set[tuple[int, ...]] = {(state,) for state in others.tolist()}
-        if len(worst) * (len(worst) - 1) <= 2 * _MOST_PAIRS:
-            sets.update(combinations(worst.tolist(), 2))
-        outage: dict[int, int] = {}
-        for state in worst[np.argsort(self._chance[worst])]:
-            own = processes.column[processes.first_level[state] : processes.first_level[state + 1]]
-            outage.update(dict.fromkeys(own.tolist(), int(state)))
-        ties = system.branches + system.links
-        around: dict[str, set[int]] = {bus.id: set() for bus in system.buses}
-        for column, tie in enumerate(ties, system.columns.branches.start):
-            around[tie.from_bus].add(column)
-            around[tie.to_bus].add(column)
-        for columns in *around.values(), *(around[t.from_bus] ^ around[t.to_bus] for t in ties):
-            sets.add(tuple(sorted({outage[column] for column in columns if column in outage})))
-        for columns in around.values():
-            sets.update(combinations(sorted({outage[c] for c in columns if c in outage})[:12], 2))
-        kept = [s for s in sorted(sets) if s and self._chance[list(s)].prod() >= least]
-        kept.sort(key=lambda each: -self._chance[list(each)].prod())
-        del kept[_MOST_LISTED:]
-        year, time_h = self._whole.cells.when(self._whole.order[:1].repeat(len(kept)))
-        time_h = np.minimum(time_h, processes.horizon.hours * (1 - 1e-9))
+        processes = self._processes
+        sets = listed(processes, self._harm, self._chance)
+        kept = [each for each in sets if self._chance[list(each)].prod() >= least][:_MOST_LISTED]
+        year, time_h = self._when(np.full(len(kept), self._hardest[0]))
         instants = processes.instants(streams, year, time_h, np.zeros_like(year), year < 0)
-        return processes.completed(streams, instants, self._states(kept))
+        instants = processes.completed(streams, instants, self._states(kept))
+        cell = np.full(len(kept), -1)
+        for hard in self._hardest[: _MOST_LISTED // max(len(kept), 1)]:
+            rows = np.flatnonzero(cell < 0)
+            cell[rows[score(self._at(instants[rows], np.full(len(rows), hard))) > 0]] = hard
+        return self._at(instants[np.flatnonzero(cell >= 0)], cell[cell >= 0])
 
     def search(self, mixture: Mixture, score: Score, instants: Instants) -> Iterator[Component]:
         """Reduce `instants` to cut sets, and yield components for those that are undersampled."""
         reduced, scores = self._reduced(instants, score)
-        density = mixture.ratios(self._processes, reduced) @ mixture.weight
         new = {}
         for row, own in enumerate(self._sets(reduced.state)):
             most = self._chance[list(own)].prod() * scores[row] * mixture.cells.span_h
-            undersampled = scores[row] > _UNDERSAMPLED * density[row]
-            if own not in self._seen and undersampled and most > _LEAST_MASS:
+            if own not in self._seen and most > _LEAST_MASS:
                 new[own] = most, row
-        self._seen.update(new)
-        if sets := sorted(new, key=lambda own: -new[own][0])[:_MOST_NEW]:
-            kept = reduced[np.array([new[own][1] for own in sets])]
-            yield from self._components(sets, *self._masses(sets, kept, mixture, score))
+        if not (sets := sorted(new, key=lambda own: -new[own][0])[:_MOST_NEW]):
+            return
+        found = reduced[np.array([new[own][1] for own in sets])]
+        ranking = self._rankings(found, mixture, score)
+        by_class, undersampled = self._scores(found, ranking, mixture, score)
+        kept = np.flatnonzero(undersampled)
+        sets, ranking = [sets[each] for each in kept], ranking[kept]
+        self._seen.update(sets)
+        chance = [
+            self._regions[rank].chance[:, states].prod(axis=1)
+            for states, rank in zip(sets, ranking, strict=True)
+        ]
+        if sets:
+            hours = mixture.cells.share * mixture.cells.span_h
+            yield from self._components(sets, ranking, by_class[kept] * chance * hours)
 
     def _reduced(self, instants: Instants, score: Score) -> tuple[Instants, Floats]:
         """Restore outages in ever smaller groups, the least needed first, while the loss stays."""
@@ -110,27 +105,46 @@ class CutSets:
                     pending[row] += [group[len(group) // 2 :], group[: len(group) // 2]]
         return self._moved(instants, state), scores
 
-    def _masses(
-        self, sets: Sequence[tuple[int, ...]], found: Instants, mixture: Mixture, score: Score
-    ) -> tuple[Ints, Floats]:
-        """Return the ranking that puts each set's time highest, and its expected score by class.
+    def _rankings(self, found: Instants, mixture: Mixture, score: Score) -> Ints:
+        """Return the ranking whose hardest time is each state's worst.
 
-        Each set is tried at the hardest time of every third class.
+        Where that does not decide, it is the one that puts the state's own time highest.
         """
         cells = mixture.cells
         group = mixture.class_of[:, cells.holding(found.year, found.time_h)]
-        ranking, scores = group.argmin(axis=0), np.zeros((len(sets), len(cells.share)))
-        for tried in range(0, len(cells.share), 3):
-            year, time_h = cells.when(mixture.orders[ranking, cells.bounds[tried]])
-            scores[:, tried : tried + 3] = score(evolve(found, year=year, time_h=time_h))[:, None]
-        own = np.arange(len(sets)), group.min(axis=0)
-        scores[own] = np.maximum(scores[own], score(found))
-        scores = np.maximum.accumulate(scores[:, ::-1], axis=1)[:, ::-1]
-        chance = [
-            self._regions[rank].chance[:, states].prod(axis=1)
-            for states, rank in zip(sets, ranking, strict=True)
-        ]
-        return ranking, scores * chance * cells.share * cells.span_h
+        worst = np.zeros(group.shape)
+        for cell in self._hardest:
+            own = score(self._at(found, np.full(len(found), cell)))
+            worst[mixture.orders[:, 0] == cell] = own
+        ranking: Ints = np.where(worst >= _AS_BAD * worst.max(axis=0), group, np.inf).argmin(axis=0)
+        return ranking
+
+    def _scores(
+        self, found: Instants, ranking: Ints, mixture: Mixture, score: Score
+    ) -> tuple[Floats, Bools]:
+        """Return each state's score by class of time, and whether it is undersampled in any.
+
+        It is tried at its own time, and at the hardest of every third class. A set that sheds
+        load at all hours may be drawn often enough at the peak, and far too seldom at night.
+        """
+        cells, rows = mixture.cells, np.arange(len(found))
+        scores, undersampled = np.zeros((len(found), len(cells.share))), rows < 0
+        firsts = (mixture.orders[ranking, bound] for bound in cells.bounds[:-1:3])
+        for tried in found, *(self._at(found, cell) for cell in firsts):
+            own, density = score(tried), mixture.ratios(self._processes, tried) @ mixture.weight
+            undersampled |= own > _UNDERSAMPLED * density
+            group = mixture.class_of[ranking, cells.holding(tried.year, tried.time_h)]
+            last = group if tried is found else np.minimum(group + 2, len(cells.share) - 1)
+            scores[rows, last] = np.maximum(scores[rows, last], own)
+        return np.maximum.accumulate(scores[:, ::-1], axis=1)[:, ::-1], undersampled
+
+    def _at(self, instants: Instants, cell: Ints) -> Instants:
+        year, time_h = self._when(cell)
+        return evolve(instants, year=year, time_h=time_h)
+
+    def _when(self, cell: Ints) -> tuple[Ints, Floats]:
+        year, time_h = self._whole.cells.when(cell)
+        return year, np.minimum(time_h, self._processes.horizon.hours * (1 - 1e-9))
 
     def _components(
         self, sets: Sequence[tuple[int, ...]], ranking: Ints, by_class: Floats

@@ -126,8 +126,8 @@ class Pilot:
         if first:
             load_mw = np.abs(self._problem.system.p_peak_mw) * np.abs(mixture.cells.span_h)
             most = (price[:, :-1] @ load_mw + price[:, -1] * mixture.cells.span_h).sum()
-            listed = self._cut_sets.contingencies(streams.child("listed"), 1e-3 / most)
-            found += self._cut_sets.search(mixture, score, listed[np.flatnonzero(score(listed))])
+            listed = self._cut_sets.contingencies(streams.child("listed"), 1e-3 / most, score)
+            found += self._cut_sets.search(mixture, score, listed)
         last = evidence.rounds[-1]
         weight = evidence.scores(price, proposal.jump_h) / (evidence.ratios @ mixture.weight)
         own = slice(len(evidence) - len(last), None)
@@ -145,7 +145,9 @@ class Pilot:
         proposal, problem = evolve(self._proposal(), plain=0.15), self._problem
         twins, holds = self._anchoring.surrogate.twins, self._hold_share.shape[1]
         count = holds * min(_YEARS * self._size // 2000, _YEARS)
-        count //= 1 if Following in problem.study.evaluator.provides else 5
+        count //= (
+            (3 if self._network else 1) if Following in problem.study.evaluator.provides else 5
+        )
         weights, scores, values = [], [], []
         for years in self._anchoring.years(proposal, streams, count):
             found = [twin.problem.costs(years.paths) for twin in twins]

@@ -20,6 +20,9 @@ MOST_LOG_TILT = 150.0
 class Region:
     """Its deficit is `base_mw` at a time, plus what each chain's state takes away, `lost_mw`."""
 
+    by_load = False
+    """Whether it is only a second ranking of another region's times."""
+
     def __init__(
         self, anchoring: Anchoring, cells: Cells, level: int, inside: Floats, rest: Paths | None
     ) -> None:
@@ -130,6 +133,22 @@ class Region:
         return logs
 
 
+class LoadRanking(Region):
+    """Ranks times by the load alone: a load pocket has no share in the region's wind and sun."""
+
+    by_load = True
+
+    @cached_property
+    def order(self) -> Ints:
+        """The cells, by the load, highest first."""
+        system = self._processes.system
+        timeline = system.timeline
+        peak_mw = system.p_peak_mw * self.inside
+        load = timeline.table @ np.bincount(timeline.load_profile, peak_mw, timeline.table.shape[1])
+        year, time_h = self.cells.when(np.arange(len(self.cells)))
+        return np.argsort(-load[timeline.step_at(time_h, year)], kind="stable").astype(np.int32)
+
+
 def regions_of(anchoring: Anchoring, cells: Cells) -> Iterator[Region]:
     """Yield the whole system at each level; with a network, each area and its complement too."""
     problem, processes = anchoring.problem, anchoring.processes
@@ -139,12 +158,16 @@ def regions_of(anchoring: Anchoring, cells: Cells) -> Iterator[Region]:
     for level in range(len(levels)):
         yield Region(anchoring, cells, level, np.ones(len(problem.system.buses)), rest)
     area = np.unique([bus.area for bus in problem.system.buses], return_inverse=True)[1]
-    if Pooled in problem.study.evaluator.provides or not area.any():
+    if Pooled in problem.study.evaluator.provides or len(area) == 1:
         return
     largest = np.argsort(-np.bincount(area, problem.system.p_peak_mw), kind="stable")[:_MOST_AREAS]
     sets = [area == each for each in largest]
+    if any(unit.profile for unit in problem.system.generators):
+        for inside in sets:
+            problem.check_time()
+            yield LoadRanking(anchoring, cells, 0, inside.astype(float), rest)
     sets += [~each for each in sets if 2 < len(largest) <= _MOST_AREAS // 2]
-    for level, (twin, own) in enumerate(levels):
+    for level, (twin, own) in enumerate(levels if area.any() else ()):
         if own == 0 or twin.stores.margins_mw[own] == 0:
             for inside in sets:
                 problem.check_time()

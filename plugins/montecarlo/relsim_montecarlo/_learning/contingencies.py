@@ -6,15 +6,16 @@ the risk. They are found from the network's graph, and sampled as cut sets.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, islice
+from itertools import islice
 
 import numpy as np
 
-from relsim_framework import CELLS, Floats, Ints, States
+from relsim_framework import CELLS, Floats, States
 from relsim_framework.tilting import Law
 from relsim_montecarlo._learning.exponential_tilts import FORCED, ExponentialTilts
 from relsim_montecarlo._learning.minimal_cut_sets import CutSet
 from relsim_montecarlo._learning.objective import Objective
+from relsim_montecarlo.islanding import splitting_pairs
 
 _PAIRS_FOR_EACH_BRANCH = 4
 """A long ring has far more pairs than branches. Those beyond this many are left to the search."""
@@ -90,39 +91,5 @@ def _splitting_pairs(tilts: ExponentialTilts) -> Iterator[CutSet]:
     outages: dict[int, list[int]] = defaultdict(list)
     for at in np.flatnonzero(tilts.possible & places.branch).tolist():
         outages[tilts.nominal.parameters.each[at].columns[0] - places.first_line].append(at)
-    classes: dict[int, list[int]] = defaultdict(list)
-    for line, label in enumerate(_cycle_labels(places.buses, places.lines) if outages else ()):
-        if label and line in outages:
-            classes[label].append(line)
-    for lines in sorted(classes.values(), key=len):
-        for a, b in combinations(lines, 2):
-            yield from ((min(i, j), max(i, j)) for i in outages[a] for j in outages[b])
-
-
-def _cycle_labels(buses: int, lines: Ints) -> list[int]:
-    """Label the lines so that two are a cut if their labels are equal; a bridge's label is 0.
-
-    This is the cycle space sampling of Pritchard and Thurimella: each line outside a spanning
-    forest gets random bits, and each line inside it the exclusive or of the cycles through it.
-    """
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(buses)]
-    for line, (a, b) in enumerate(lines.tolist()):
-        neighbours[a].append((b, line))
-        neighbours[b].append((a, line))
-    forest, seen = [], [False] * buses
-    for root in range(buses):
-        reached, seen[root] = [] if seen[root] else [root], True
-        for bus in reached:
-            for other, line in neighbours[bus]:
-                if not seen[other]:
-                    seen[other] = True
-                    reached.append(other)
-                    forest.append((other, bus, line))
-    labels = np.random.default_rng(0).integers(1, 1 << 62, len(lines))
-    labels[[line for _, _, line in forest]] = 0
-    at_bus = np.zeros(buses, np.int64)
-    np.bitwise_xor.at(at_bus, lines.ravel(), labels.repeat(2))
-    for bus, parent, line in reversed(forest):
-        labels[line] = at_bus[bus]
-        at_bus[parent] ^= at_bus[bus]
-    return list(labels.tolist())
+    for a, b in splitting_pairs(places.buses, places.lines, outages):
+        yield from ((min(i, j), max(i, j)) for i in outages[a] for j in outages[b])
