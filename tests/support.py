@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from relsim_framework.cli import main
 
@@ -24,6 +25,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+# Hypothesis also draws the constants of whichever of our modules are loaded. The examples would
+# then change with the order of the tests, and with any edit. There is no setting against that.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_configure():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from relsim_montecarlo._learning.contingencies import _cycle_labels
+from relsim_montecarlo.islanding import _cycle_labels
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
