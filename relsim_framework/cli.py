@@ -8,7 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -226,15 +226,23 @@ def _spelt_out(error: Any) -> tuple[str, int]:
     return "+-" if error.object[error.start] == "±" else "?", error.start + 1
 
 
+@contextmanager
+def _starting() -> Iterator[None]:
+    """Spare a process of our own the garbage collector's walks over modules, and its last one."""
+    atexit.register(gc.freeze)
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Exit with 2 on bad input, 1 on a failed run and 130 on an interrupt."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         codecs.register_error("relsim", _spelt_out)  # a plain terminal must not cost a result
         sys.stdout.reconfigure(errors="relsim")
-    if arguments is None:  # the process is ours, and a last collection would only delay its exit
-        atexit.register(gc.freeze)
-    registry = Registry.installed()
-    app = _application(registry)
+    with _starting() if arguments is None else nullcontext():
+        app = _application(registry := Registry.installed())
     for problem in registry.problems:
         print(f"Warning: {problem}", file=sys.stderr)
     try:

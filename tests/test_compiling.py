@@ -68,6 +68,13 @@ def test_the_cache_serves_only_sound_code_made_from_the_present_source(package):
     assert len(list(package.glob("__pycache__/loop.*"))) == 1
 
 
+def test_a_cached_kernel_finds_the_symbols_that_only_the_compiler_defines(package):
+    edit(package, "rule.py", "x * SCALE", "x * SCALE + (hash('a' * int(x)) == hash('aaa'))")
+    edit(package, "rule.py", "inner", "kernel")
+    assert use(package) == (7.0, False)
+    assert use(package) == (7.0, True)
+
+
 def test_it_runs_with_nowhere_to_write(package):
     for name in "__pycache__", "home":
         (package / name).write_text("a file, so that no folder can be made")

@@ -9,10 +9,11 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import compiler, serialize
+from numba.core.runtime import rtsys
 
 from relsim_framework._common.files import write_file
 from relsim_framework._compiling.fingerprint import code_digest, digest, type_digest
@@ -36,15 +37,16 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled code, or `None` if no sound copy is kept."""
-        context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in self._folders():
             with suppress(Exception):
                 data = (folder / name).read_bytes()
                 payload = data[_CHECK_BYTES:]
                 if data[:_CHECK_BYTES] == _checksum(name, payload):  # LLVM aborts on damaged code
+                    symbols, parts = pickle.loads(payload)
+                    _prepare(context, symbols)
                     result: Any = compiler.CompileResult
-                    return result._rebuild(context, *pickle.loads(payload))
+                    return result._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -54,7 +56,8 @@ class KernelCache:
         name = self._file_name(signature, compiled.codegen)
         for folder in self._folders():
             with suppress(Exception):
-                payload = serialize.dumps(compiled._reduce())  # type: ignore[no-untyped-call]
+                parts = _external_symbols(compiled.library), compiled._reduce()
+                payload = serialize.dumps(parts)  # type: ignore[no-untyped-call]
                 folder.mkdir(parents=True, exist_ok=True)
                 write_file(folder / name, _checksum(name, payload) + payload)
                 if folder == self._beside:  # other installs may share the other folders
@@ -89,6 +92,20 @@ class KernelCache:
             if not path.name.startswith(keep):
                 with suppress(OSError):
                     path.unlink()
+
+
+def _external_symbols(library: Any) -> list[str]:
+    """Return the names that compiled code expects to find in the process."""
+    module = library._final_module
+    names = (v.name for v in (*module.functions, *module.global_variables) if v.is_declaration)
+    return [name for name in names if not name.startswith("llvm.")]
+
+
+def _prepare(context: Any, symbols: list[str]) -> None:
+    """Provide the `symbols`. Nearly all need only numba's runtime, and not its slow compiler."""
+    rtsys.initialize(context)
+    if not all(map(llvmlite.binding.address_of_symbol, symbols)):
+        context.refresh()
 
 
 def _checksum(name: str, payload: bytes) -> bytes:
