@@ -60,6 +60,8 @@ class Weighted:
     losses: Losses
     factor: Floats
     added: Mapping[str, Floats]
+    energy_mwh: Floats
+    """Each spell's own, without its sample's weight."""
 
     @cached_property
     def amounts(self) -> Amounts:

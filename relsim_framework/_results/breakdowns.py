@@ -82,8 +82,9 @@ def _periods(
         yield slice(None), first, 1.0
         return
     count = np.maximum(np.ceil(end - 1e-9).astype(np.int64) - first, 1)
-    lot = ((np.cumsum(count) - count) // CELLS)[np.searchsorted(losses.sample, losses.sample)]
-    for rows in np.split(np.arange(len(losses)), np.flatnonzero(np.diff(lot)) + 1):
+    before, firsts = np.cumsum(count) - count, np.flatnonzero(np.diff(losses.sample, prepend=-1))
+    cuts = firsts[1:][np.diff(before[firsts] // CELLS) > 0]
+    for rows in np.split(np.arange(len(losses)), cuts):
         owner, period = ranges(first[rows], count[rows])
         spell = rows[owner]
         inside = np.minimum(end[spell], period + 1) - np.maximum(start[spell], period)
@@ -181,9 +182,7 @@ def _by_energy(spells: Weighted) -> Sums | None:
         return None
     losses = spells.losses
     firsts = np.flatnonzero(np.diff(losses.sample, prepend=-1))
-    energy = np.add.reduceat(
-        losses.duration_h * (losses.shed_mw @ np.ones(losses.shed_mw.shape[1])), firsts
-    )
+    energy = np.add.reduceat(spells.energy_mwh, firsts)
     key = np.floor(np.log(np.maximum(energy, 1e-9)) * _BINS_PER_E_FOLD).astype(np.int64)
     weight = spells.factor[firsts]
     return Sums.of(np.arange(len(key)), key, {"weight": weight, "energy": weight * energy})

@@ -34,7 +34,8 @@ def record(
 ) -> Tally:
     """Tally some losses, with a `weight` for each sample. The caller counts the samples."""
     factor = np.ones(len(losses)) if weight is None else weight[losses.sample]
-    added = {index: each * factor for index, each in test_functions(losses, system).items()}
+    own = test_functions(losses, system)
+    added = own if weight is None else {index: each * factor for index, each in own.items()}
     firsts = np.flatnonzero(np.diff(losses.sample, prepend=-1))
     totals = {index: np.add.reduceat(each, firsts) for index, each in added.items()}
     if "LOLF" in totals:
@@ -43,7 +44,7 @@ def record(
     total, squares = table.sum(axis=1, keepdims=True), (table**2).sum(axis=1, keepdims=True)
     sums = {"system": Sums(tuple(totals), np.zeros(1, np.int64), total, squares)}
 
-    spells = Weighted(system, hours, losses, factor, added)
+    spells = Weighted(system, hours, losses, factor, added, own["EENS"])
     for name in by:
         if (each := BREAKDOWNS[name].add_up(spells)) is not None:
             sums[name] = each

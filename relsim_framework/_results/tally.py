@@ -49,16 +49,14 @@ class Sums:
                 for each in (self, other)
             )
             return left + right
-        if len(other.keys) > len(self.keys):
-            return other + self
-        keys, total, squares = self.keys, self.total.copy(), self.squares.copy()
-        place = np.searchsorted(keys, other.keys)
-        if len(place) and (new := keys.take(place, mode="clip") != other.keys).any():
-            keys = np.insert(keys, place[new], other.keys[new])
-            total, squares = (np.insert(each, place[new], 0, axis=1) for each in (total, squares))
-            place += np.cumsum(new) - new
-        total[:, place] += other.total
-        squares[:, place] += other.squares
+        if np.array_equal(self.keys, other.keys):
+            keys, total, squares = self.keys, self.total + other.total, self.squares + other.squares
+            return Sums(self.indices, keys, total, squares)
+        keys, place = _distinct(np.concatenate([self.keys, other.keys]))
+        total, squares = (
+            np.array([np.bincount(place, row, len(keys)) for row in np.hstack(both)], float)
+            for both in ((self.total, other.total), (self.squares, other.squares))
+        )
         return Sums(self.indices, keys, total, squares)
 
 
@@ -151,13 +149,17 @@ def _merged(
 
 
 def _distinct(values: Ints) -> tuple[Ints, Ints]:
-    """Do as `np.unique` with its inverse, but without sorting when the values lie close."""
+    """Do as `np.unique` with its inverse, and without sorting when the values lie close."""
     if not len(values):
         return values, values
     low = values.min()
     span = int(values.max() - low) + 1
     if span > 16 * len(values) + 1024:
-        return np.unique(values, return_inverse=True)
+        order = np.argsort(values, kind="stable")  # quick on the sorted runs that these have
+        rising = values[order]
+        first, place = np.append(True, rising[1:] != rising[:-1]), np.empty(len(values), np.int64)
+        place[order] = np.cumsum(first) - 1
+        return rising[first], place
     shifted, present, place = values - low, np.zeros(span, bool), np.empty(span, np.int64)
     present[shifted] = True
     found = np.flatnonzero(present)

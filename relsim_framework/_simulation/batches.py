@@ -81,7 +81,9 @@ class Job:
         """
         if not self.independent:
             return self.plan.batch_size
-        return min(self.plan.batch_size, max(1, min(done, 32), min(done // 4, 1024), done // 16))
+        size = max(1, min(done, 32), min(done // 4, 1024), done // 16)
+        chunk = self.problem.sampler.chunk  # a small remainder would cost nearly a whole one
+        return min(self.plan.batch_size, size if size < chunk else round(size / chunk) * chunk)
 
 
 def collected(problem: Problem) -> Tally:

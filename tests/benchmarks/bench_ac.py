@@ -4,7 +4,6 @@ import time
 import warnings
 from itertools import cycle
 
-import gen_adequacy
 import numpy as np
 import pandapower.networks
 from attrs import evolve
@@ -14,7 +13,7 @@ from relsim_ac import AcOpf, AcPf
 
 from relsim_framework import States, load_study, run
 from tests import ac_peer
-from tests.benchmarks.harness import Row, rate
+from tests.benchmarks.harness import Row, gen_adequacy_years, rate
 from tests.support import SHARED
 
 
@@ -59,16 +58,14 @@ def their_flows(name, factors):
     return work
 
 
-def splitting(rng, seeds=(1, 2, 3)):
+def splitting(seeds=(1, 2, 3)):
     """A run may take as long as 20,000 of gen-adequacy's years: 20 s at 1,000 a second."""
     study = load_study("three-node-wind", strategy="splitting", cov=0.05)
     began = time.process_time()
     assert all(run(evolve(study, seed=seed), workers=1).converged for seed in seeds)
     seconds = (time.process_time() - began) / len(seeds)
-    rts = gen_adequacy.ieee_rts()
-    years = rate(lambda: (rts.generation_trace(rng=rng) < rts.load_profile).size // 8736)
     work = f"splitting, three-node-wind to 5% in {seconds:.1f} s, 20,000 times the runs"
-    return Row(work, 20_000 / seconds, "gen-adequacy, RTS-79 years", years, 1)
+    return Row(work, 20_000 / seconds, "gen-adequacy, RTS-79 years", gen_adequacy_years(), 1)
 
 
 def measure():
@@ -87,7 +84,7 @@ def measure():
     flows = AcPf().build(wind)
     speed = rate(lambda: len(flows.grade(States.of(values)).shed_mw))
     yield f"ac-pf, three-node-wind: {speed:,.0f}/s"
-    yield splitting(np.random.default_rng(0))
+    yield splitting()
 
     rts = system_of(case="rts79", load="peak")
     states = ac_peer.snapshots(rts, 5000, rng)

@@ -6,8 +6,7 @@ The row for rts-gmlc, with its two stores, is in `bench_dc_opf`.
 import numpy as np
 
 from relsim_framework import load_study, run
-from tests.benchmarks.bench_dc_opf import years_beside_gen_adequacy
-from tests.benchmarks.harness import Row, rate
+from tests.benchmarks.harness import Row, gen_adequacy_years, rate, years_beside_gen_adequacy
 from tests.support import ROOT, SHARED
 
 BATTERY = {"id": "battery", "bus": "13", "charge_mw": 100, "discharge_mw": 100, "energy_mwh": 400}
@@ -52,19 +51,6 @@ def assetra_years(count=200):
     return work
 
 
-def gen_adequacy_years(count=200):
-    import gen_adequacy
-
-    system, rng = gen_adequacy.ieee_rts(), np.random.default_rng(1)
-
-    def work():
-        for _ in range(count):
-            np.maximum(system.load_profile - system.generation_trace(rng=rng), 0).sum()
-        return count
-
-    return work
-
-
 def measure():
     battery = {"system.added_storages": [BATTERY]}
     ours = rate(years("rts79", 30_000, battery, evaluator="capacity"))
@@ -72,10 +58,10 @@ def measure():
     ours = rate(years("rts79", 500, battery, evaluator="transport"))
     yield f"RTS-79 years with a battery, transport: {ours:,.0f}/s"
     study = load_study(ROOT / "docs/examples/battery.toml", evaluator="dc-opf")
-    yield years_beside_gen_adequacy("battery.toml", study, 10_000, 2.5)
+    yield years_beside_gen_adequacy("dc-opf, battery.toml", study, 10_000, 2.5)
     if not PRAS.exists():
         yield "rts.pras: skipped, as ../shared is absent"
         return
     ours = rate(years(PRAS, 5_000, {"system.added_load_mw": 700}))
-    peer = rate(gen_adequacy_years())
+    peer = gen_adequacy_years()
     yield Row("rts.pras years, 700 MW added", ours, "gen-adequacy on the RTS-79", peer, 1)

@@ -3,12 +3,10 @@
 import time
 import tracemalloc
 
-import gen_adequacy
-import numpy as np
 from attrs import evolve
 
 from relsim_framework import load_study, run
-from tests.benchmarks.harness import Row, rate
+from tests.benchmarks.harness import rate, years_beside_gen_adequacy
 
 
 def study_of(source, samples, hours=None):
@@ -37,15 +35,10 @@ def peak_mb(samples):
 
 
 def measure():
-    peer, rng = gen_adequacy.ieee_rts(), np.random.default_rng(1)
+    row = years_beside_gen_adequacy("capacity, RTS-79", study_of("rts79", 1), 100_000, 60)
+    yield row
 
-    def peer_year():
-        peer.generation_trace(rng=rng)
-        return 1
-
-    ours = years_per_second("rts79", 100_000)
-    yield Row("capacity, sequential years", ours, "gen-adequacy", rate(peer_year), 60)
-
+    ours = row.ours
     system = load_study("rts79", evaluator="capacity").system
     wide = years_per_second(larger(system, 10, 1.12), 10_000)
     yield f"capacity: ten times the units take {ours / wide:.1f} times as long"

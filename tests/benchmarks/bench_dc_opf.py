@@ -3,14 +3,13 @@
 import subprocess
 import sys
 
-import gen_adequacy
 import highspy
 import numpy as np
 from attrs import evolve
 from scipy import sparse
 
 from relsim_framework import Problem, Streams, load_study, run
-from tests.benchmarks.harness import Row, rate
+from tests.benchmarks.harness import Row, rate, years_beside_gen_adequacy
 from tests.small_grids import joined_copies
 from tests.support import ROOT, SHARED
 
@@ -68,20 +67,6 @@ def ours(study, samples, seconds=2.0):
     return rate(lambda: run(study).samples, seconds)
 
 
-def years_beside_gen_adequacy(work, study, years, target):
-    """Time the two in turn, so that other load on the machine slows both alike."""
-    rts, rng = gen_adequacy.ieee_rts(), np.random.default_rng(0)
-    rates = [
-        (
-            ours(study, years, 0.5),
-            rate(lambda: (rts.generation_trace(rng=rng) < rts.load_profile).size // 8736, 0.5),
-        )
-        for _ in range(3)
-    ]
-    own, theirs = np.median(rates, axis=0)
-    return Row(f"dc-opf, {work} years", own, "gen-adequacy, RTS-79", theirs, target)
-
-
 def large_grid(copies):
     """Print the snapshots and the states on paths tallied a second, and the peak memory in MB."""
     import resource
@@ -121,15 +106,15 @@ def measure():
     peer = "warm HiGHS"
     theirs = rate(warm_programs(study, 500))
     yield Row("dc-opf, RTS-79 peak states", ours(study, 1_000_000), peer, theirs, 50)
-    yield years_beside_gen_adequacy("RTS-79", load_study("rts79"), 20_000, 6)
+    yield years_beside_gen_adequacy("dc-opf, RTS-79", load_study("rts79"), 20_000, 6)
 
     if GMLC.exists():
         study = load_study(GMLC, settings={"system.load_scale": 1.13})
-        yield years_beside_gen_adequacy("rts-gmlc at 1.13 times its load,", study, 2000, 0.4)
+        yield years_beside_gen_adequacy("dc-opf, rts-gmlc at 113%,", study, 2000, 0.4)
     else:
         yield f"dc-opf, rts-gmlc: skipped, as {GMLC.name} is not in ../shared"
     if TEXAS.exists():
-        yield years_beside_gen_adequacy("ACTIVSg2000", load_study(TEXAS), 100, 0.012)
+        yield years_beside_gen_adequacy("dc-opf, ACTIVSg2000", load_study(TEXAS), 100, 0.012)
         yield from large_grids()
     else:
         yield f"dc-opf, 2,000 and 10,000 buses: skipped, as {TEXAS.name} is not in ../shared"

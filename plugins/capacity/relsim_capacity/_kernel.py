@@ -9,7 +9,7 @@ BLOCK, FAR = 16, 8
 """The steps in a block of the timeline, and the blocks that the longer look ahead covers."""
 
 
-@kernel(error_model="numpy", _nrt=False)
+@kernel(error_model="numpy", _nrt=False, fastmath={"reassoc"})
 def balance(
     values: Floats,
     step: Ints,

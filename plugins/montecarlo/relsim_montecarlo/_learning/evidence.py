@@ -59,7 +59,8 @@ class Evidence:
 
     def explained(self, law: Law) -> tuple[Floats, Floats]:
         """Return each sample's log likelihood under `law`, and each mixture component's share."""
-        return log_mixture(self.centre, self.changes, law.linear)
+        shares = np.empty((len(self), len(law.shares)))
+        return log_mixture(self.centre, self.changes, law.linear, shares), shares
 
     def second_moment(self, law: Law) -> tuple[float, Floats]:
         """Estimate the log of 1 plus the relative variance that one sample of `law` would have.

@@ -73,7 +73,7 @@ class Pilot:
     def evidence_of(self, changes: Any, log_weight: Floats, cost: Floats) -> Evidence:
         """Return the evidence of some rows of `PilotBatch.changes`."""
         evidence = Evidence(self.centre, changes, np.zeros(len(cost)), log_weight, cost)
-        return evolve(evidence, log_nominal=evidence.explained(self.nominal)[0])
+        return evolve(evidence, log_nominal=log_mixture(self.centre, changes, self.nominal.linear))
 
     def run(self, law: Law, count: int) -> None:
         """Draw a round for its losses alone."""
@@ -110,11 +110,11 @@ class Pilot:
         log_weight = np.concatenate([each[1] for each in found])
         real = np.flatnonzero((log_weight > -np.inf) & (self.objective.counted(indices)))
         new = self.evidence_of(changes[real], log_weight[real], np.ones(len(real)))
-        each = [log_mixture(self.centre, new.changes, linear)[0] for linear in self._rounds]
+        each = [log_mixture(self.centre, new.changes, linear) for linear in self._rounds]
         density, indices = np.logaddexp.reduce(each, axis=0), indices[real]
         new = evolve(new, log_weight=new.log_weight + each[-1] - np.log(count) - density)
         if old := self.evidence:
-            latest = log_mixture(self.centre, old.changes, self._rounds[-1])[0]
+            latest = log_mixture(self.centre, old.changes, self._rounds[-1])
             grown = np.logaddexp(self._log_density, latest)
             new = evolve(
                 new,

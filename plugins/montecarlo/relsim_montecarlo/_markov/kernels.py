@@ -1,6 +1,6 @@
 """Compiled loops: Markov jumps in order of time, and their statistics."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from relsim_framework import Floats, Ints
 from relsim_framework.compiling import inner, kernel
 from relsim_montecarlo._markov.variates import GOLDEN, exponential, mix, quick_exponential, uniform
 
-BUCKETS = 2
-"""For each event that is sorted."""
+Scratch: TypeAlias = tuple[Floats, Ints, Any, Ints, Ints, Floats]
+BUCKETS = 4
+"""The integers that sorting needs for each event: its bucket, the order, and the counts."""
 
 
 @kernel(error_model="numpy", _nrt=False)
@@ -19,44 +20,52 @@ def sort_events(
     """Sort events by time, stably, and in linear time if they are spread over `hours`.
 
     `buckets` is room for `BUCKETS` integers for each event, and two more. Unsigned indices spare
-    the test for a negative one.
+    the test for a negative one, and only the last loop has a branch that is hard to predict.
     """
     count, one = len(time_h), np.uint64(1)
-    last = BUCKETS * count
+    own, order, counts, last = buckets, buckets[count:], buckets[2 * count :], count + count // 2
     scale = last / hours if hours > 0 else 0.0
-    for bucket in range(last + 2):
-        buckets[bucket] = 0
+    for bucket in range(last + 1):
+        counts[bucket] = 0
     for event in range(count):
-        buckets[np.uint64(min(int(time_h[event] * scale), last)) + one] += 1
+        own[event] = np.int32(min(time_h[event] * scale, last))
+    for event in range(count):
+        counts[np.uint32(own[event])] += 1
     before = 0
     for bucket in range(last + 1):
-        before += buckets[bucket]
-        buckets[bucket] = before
+        counts[bucket], before = before, before + counts[bucket]
     for event in range(count):
-        own = np.uint64(min(int(time_h[event] * scale), last))
-        place = np.uint64(buckets[own])
-        sorted_h[place], sorted_state[place] = time_h[event], state[event]
-        buckets[own] = place + one
-    for event in range(1, count):
-        gap, moved_h = np.uint64(event), sorted_h[np.uint64(event)]
-        if sorted_h[gap - one] > moved_h:
-            moved = sorted_state[gap]
-            while gap and sorted_h[gap - one] > moved_h:
-                sorted_h[gap], sorted_state[gap] = sorted_h[gap - one], sorted_state[gap - one]
-                gap -= one
-            sorted_h[gap], sorted_state[gap] = moved_h, moved
+        mine = np.uint32(own[event])
+        filled = counts[mine]
+        counts[mine], order[np.uint32(filled)] = filled + 1, event
+    misplaced, found, latest_h = own, 0, -np.inf
+    for place in range(count):
+        source = np.uint32(order[place])
+        at_h = time_h[source]
+        sorted_h[place], sorted_state[place] = at_h, state[source]
+        misplaced[np.uint64(found)] = place
+        found, latest_h = found + (at_h < latest_h), max(latest_h, at_h)
+    for each in range(found):
+        gap = np.uint64(misplaced[each])
+        moved_h, moved = sorted_h[gap], sorted_state[gap]
+        while gap and sorted_h[gap - one] > moved_h:
+            sorted_h[gap], sorted_state[gap] = sorted_h[gap - one], sorted_state[gap - one]
+            gap -= one
+        sorted_h[gap], sorted_state[gap] = moved_h, moved
 
 
 @kernel(_nrt=False)
-def _mark_active(
-    key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints
-) -> None:
-    """Mark the chains that `may` do anything. With no branches, these loops are vectorised."""
+def _active(key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints) -> int:
+    """List first in `may` the chains that may do anything, and count them. No loop has a branch."""
     for chain in range(len(may)):
         may[chain] = uniform(mix(key ^ chain_keys[chain])) < chances[0, chain]
     if hours > 0:
         for chain in range(len(may)):
             may[chain] |= uniform(mix(key ^ chain_keys[chain]) + GOLDEN) < chances[1, chain]
+    count = 0
+    for chain in range(len(may)):
+        may[np.uint64(count)], count = chain, count + may[chain]
+    return count
 
 
 @inner
@@ -99,10 +108,11 @@ def _follow(
     return -1 if clock < hours else count
 
 
-def scratch_for(room: int, chains: int) -> tuple[Floats, Ints, Any, Ints]:
+def scratch_for(room: int, chains: int) -> Scratch:
     """Return the working arrays of `jump`, which is quicker for allocating nothing."""
     buckets = np.empty(BUCKETS * room + 2, np.int32)
-    return np.empty(room), np.empty(room, np.int64), buckets, np.empty(chains, np.int64)
+    by_chain = np.empty(chains, np.int64), np.empty(chains, np.int64), np.empty(chains)
+    return np.empty(room), np.empty(room, np.int64), buckets, *by_chain
 
 
 @kernel(error_model="numpy", _nrt=False)
@@ -122,24 +132,25 @@ def jump(
     offsets: Ints,
     time_h: Floats,
     state: Ints,
-    scratch: tuple[Floats, Ints, Any, Ints],
+    scratch: Scratch,
 ) -> bool:
     """Fill `offsets`, `time_h` and `state` with the chains' jumps. Return whether they fitted.
 
     A sample's `mixture_component` is its row of `start`, `rates`, `leaving` and `chances`.
     """
-    times, states, buckets, may = scratch
+    times, states, buckets, chains, starts, clocks = scratch
     offsets[0], room = 0, len(time_h)
     for sample in range(len(sample_keys)):
         count, done, law = 0, offsets[sample], mixture_component[sample]
-        own_start, own_rates, own_leaving = start[law], rates[law], leaving[law]
-        _mark_active(sample_keys[sample], chain_keys, chances[law], hours, may)
-        for chain in range(len(chain_keys)):
-            if not may[chain]:
-                continue
-            counter = mix(sample_keys[sample] ^ chain_keys[chain])
+        own_start, own_leaving = start[law], leaving[law]
+        key, shape = sample_keys[sample], (first_edge, target, rates[law], leaving[law])
+        active = _active(key, chain_keys, chances[law], hours, chains)
+        moving = 0  # the chains' first draws come before their loops, so that they can overlap
+        for each in range(active):
+            chain = np.uint64(chains[each])
+            counter = mix(key ^ chain_keys[chain])
             now, left = first_state[chain], uniform(counter)
-            for other in range(now + 1, first_state[chain + 1]):  # rare states first: exactness
+            for other in range(now + 1, first_state[chain + np.uint64(1)]):  # rare states first
                 left -= own_start[other]
                 if left < 0:
                     now = other
@@ -149,19 +160,17 @@ def jump(
                     return False
                 times[count], states[count] = 0.0, now
                 count += 1
-            counter += GOLDEN
-            drawn = uniform(counter) + 2.0**-54
-            if drawn < own_leaving[now] * hours:  # or else, as -log(1 - u) > u, it stays put
-                first = exponential(counter) if drawn > 1e-4 else -np.log1p(-drawn)
-                shape, clock = (
-                    (first_edge, target, own_rates, own_leaving),
-                    first / own_leaving[now],
-                )
-                count = _follow(
-                    counter, now, clock, hours, shape, times, states, count, room - done
-                )
-                if count < 0:
-                    return False
+            drawn = uniform(counter + GOLDEN) + 2.0**-54
+            first = exponential(counter + GOLDEN) if drawn > 1e-4 else -np.log1p(-drawn)
+            chains[moving], starts[moving], clocks[moving] = chain, now, first / own_leaving[now]
+            moving += clocks[moving] < hours
+        for each in range(moving):
+            counter, now = mix(key ^ chain_keys[np.uint64(chains[each])]) + GOLDEN, starts[each]
+            count = _follow(
+                counter, now, clocks[each], hours, shape, times, states, count, room - done
+            )
+            if count < 0:
+                return False
         sort_events(times[:count], states, hours, buckets, time_h[done:], state[done:])
         offsets[sample + 1] = done + count
     return True

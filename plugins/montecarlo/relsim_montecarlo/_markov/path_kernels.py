@@ -132,11 +132,9 @@ def merge_sorted(
 
 @kernel
 def settings(state: Ints, column: Ints, level: Floats) -> tuple[Ints, Floats]:
-    """Return the column and the level of each of `state`."""
-    columns, values = np.empty(len(state), np.int64), np.empty(len(state))
+    """Return the column and the level of each of `state`. The columns overwrite it."""
+    values = np.empty(len(state))
     for event in range(len(state)):
-        columns[event], values[event] = (
-            column[np.uint64(state[event])],
-            level[np.uint64(state[event])],
-        )
-    return columns, values
+        own = np.uint64(state[event])
+        state[event], values[event] = column[own], level[own]
+    return state, values

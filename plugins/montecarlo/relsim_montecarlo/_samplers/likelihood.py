@@ -7,7 +7,7 @@ import numpy as np
 from relsim_framework import Floats
 from relsim_framework.tilting import Law
 
-_DENSE_VALUES = 20_000
+_DENSE_VALUES = 2_000
 """For a law with fewer values than this, a dense product is quicker."""
 
 
@@ -21,21 +21,18 @@ def departures(statistics: Floats, centre: Floats) -> Any:
 
 
 def log_mixture(
-    centre: Floats, changes: Any, linear: tuple[Floats, Floats]
-) -> tuple[Floats, Floats]:
-    """Return each sample's log likelihood, and each mixture component's share in that.
+    centre: Floats, changes: Any, linear: tuple[Floats, Floats], shares: Floats | None = None
+) -> Floats:
+    """Return each sample's log likelihood, and put each mixture component's share in `shares`.
 
     `changes` are the `departures` from `centre`, and `linear` is the law's.
     """
+    from relsim_montecarlo._samplers.likelihood_kernels import mix
+
     slopes, constants = linear
-    joint = changes @ slopes
-    joint += centre @ slopes + constants
-    top = joint.max(axis=1, keepdims=True)
-    joint -= top
-    np.exp(joint.clip(-80, out=joint), out=joint)
-    total = joint.sum(axis=1, keepdims=True)
-    joint /= total
-    return (top + np.log(total))[:, 0], joint
+    rows = np.asarray(changes.indptr, np.int64), np.asarray(changes.indices, np.int64), changes.data
+    shares = np.empty((0, 0)) if shares is None else shares
+    return mix(rows, np.ascontiguousarray(slopes), centre @ slopes + constants, shares)
 
 
 def log_ratio(nominal: Law, law: Law, statistics: Floats, centre: Floats) -> Floats:
@@ -43,5 +40,5 @@ def log_ratio(nominal: Law, law: Law, statistics: Floats, centre: Floats) -> Flo
     if law.values.size < _DENSE_VALUES:
         return nominal.log_ratio(law, statistics)
     changes = departures(statistics, centre)
-    own, tilted = (log_mixture(centre, changes, each.linear)[0] for each in (nominal, law))
+    own, tilted = (log_mixture(centre, changes, each.linear) for each in (nominal, law))
     return own - tilted

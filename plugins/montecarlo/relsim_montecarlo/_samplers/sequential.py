@@ -124,7 +124,10 @@ class Histories:
     def paths(
         self, jumps: Jumps, flips: Jumps | None, others: Sequence[Events], year: Ints
     ) -> Paths:
-        """Put together the chains' `jumps`, the step chains' `flips` and the other events."""
+        """Put together the chains' `jumps`, the step chains' `flips` and the other events.
+
+        The states of the first two are used up.
+        """
         from relsim_montecarlo._markov.path_kernels import merge_sorted, settings
 
         chains, hours = self.chains, self.horizon.hours
