@@ -81,3 +81,17 @@ def test_bad_input_is_named(relsim, arguments, message):
 def test_a_standard_that_no_firm_capacity_there_can_meet_is_refused():
     with pytest.raises(InputError, match="no firm capacity at those buses"):
         target(two_towns(cov=0.2), "EENS", 1, vary="firm", at="A")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [25, 86])
+def test_a_search_that_overshoots_to_no_loss_comes_back(seed):
+    """On these seeds a grid reaches down to no load at all, and short samples cannot narrow it."""
+    week = {"system.load": "peak", "system.load_scale": 0.8, "sampler.hours": 168}
+    choices = {"evaluator": "capacity", "strategy": "anchored", "settings": week}
+    study = load_study("rts79", seed=seed, cov=0.1, **choices)
+    found = target(study, "EENS", 0.01)
+    assert found.converged
+    assert_agrees(
+        found.found, 0.8 * Table(study.system, hours=168).scale_at("EENS", 0.01), cov=0.01
+    )

@@ -30,6 +30,8 @@ _WIDE = 3.5
 """The next grid spans this many standard errors on each side."""
 _SPACING = np.array([1, 0.5, 0.2])
 _MOST_GRIDS = 40
+_USUAL_GRIDS, _PATIENCE = 12, 1.5
+"""Later grids are each sampled this many times as long, so that noise cannot move them for ever."""
 _FINEST = 2e-4
 """The narrowest cell, as a share of the goal's scale."""
 _RELEARN = 4
@@ -126,7 +128,8 @@ class SampledSearch:
         """Return the grid that should take this one's place, if any should."""
         goal, root, (start, end) = self._goal, curve.root, curve.nodes[[0, -1]]
         seen = max(curve.risk.nonzero[-1], curve.found.reference.nonzero[0, 0])
-        if not ended and (seen < FEW or curve.risk.units[0] < 5):
+        least = FEW * _PATIENCE ** max(0, self._grids - _USUAL_GRIDS)
+        if not ended and (seen < least or curve.risk.units[0] < 5):
             return None
         if self._tie(curve) is not None or curve.risk.units[0] < 2:
             return None
