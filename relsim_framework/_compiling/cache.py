@@ -13,7 +13,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import compiler, serialize
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 from relsim_framework._common.files import write_file
 from relsim_framework._compiling.fingerprint import code_digest, digest, type_digest

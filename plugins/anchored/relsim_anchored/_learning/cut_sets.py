@@ -12,7 +12,7 @@ from relsim_anchored._processes.processes import Instants
 from relsim_anchored._proposal.anchoring import Anchoring
 from relsim_anchored._proposal.cut_set_table import CutSetTable
 from relsim_anchored._proposal.mixture import Mixture
-from relsim_framework import Bools, Floats, Ints, Streams
+from relsim_framework import CELLS, Bools, Floats, Ints, Streams
 
 Score = Callable[[Instants], Floats]
 """Whose expectation over a horizon is about 1."""
@@ -37,7 +37,8 @@ class CutSets:
         self._chance = (towards_peak(self._whole.cells) @ self._whole.chance).clip(1e-300)
         state = np.repeat(np.arange(len(processes.owner)), np.diff(processes.first_level))
         on_load = processes.column >= processes.system.columns.buses.start
-        self._harm = np.bincount(state, (1 - processes.level) * np.where(on_load, -1, 1))
+        harm = (1 - processes.level) * np.where(on_load, -1, 1)
+        self._harm = np.bincount(state, harm).astype(float)
         self._hardest = list(dict.fromkeys(each.order[0] for each in regions if not each.level))
         self._seen: set[tuple[int, ...]] = {()}
 
@@ -49,14 +50,14 @@ class CutSets:
         processes = self._processes
         sets = listed(processes, self._harm, self._chance)
         kept = [each for each in sets if self._chance[list(each)].prod() >= least][:_MOST_LISTED]
-        year, time_h = self._when(np.full(len(kept), self._hardest[0]))
-        instants = processes.instants(streams, year, time_h, np.zeros_like(year), year < 0)
-        instants = processes.completed(streams, instants, self._states(kept))
-        cell = np.full(len(kept), -1)
+        cell, size = np.full(len(kept), -1), max(1, 8 * CELLS // (len(processes.ids) + 1))
         for hard in self._hardest[: _MOST_LISTED // max(len(kept), 1)]:
-            rows = np.flatnonzero(cell < 0)
-            cell[rows[score(self._at(instants[rows], np.full(len(rows), hard))) > 0]] = hard
-        return self._at(instants[np.flatnonzero(cell >= 0)], cell[cell >= 0])
+            left = np.flatnonzero(cell < 0)
+            for rows in np.split(left, range(size, len(left), size)):
+                tried = self._placed(streams, [kept[row] for row in rows], np.full(len(rows), hard))
+                cell[rows[score(tried) > 0]] = hard
+        rows = np.flatnonzero(cell >= 0)
+        return self._placed(streams, [kept[row] for row in rows], cell[rows])
 
     def search(self, mixture: Mixture, score: Score, instants: Instants) -> Iterator[Component]:
         """Reduce `instants` to cut sets, and yield components for those that are undersampled."""
@@ -137,6 +138,11 @@ class CutSets:
             last = group if tried is found else np.minimum(group + 2, len(cells.share) - 1)
             scores[rows, last] = np.maximum(scores[rows, last], own)
         return np.maximum.accumulate(scores[:, ::-1], axis=1)[:, ::-1], undersampled
+
+    def _placed(self, streams: Streams, sets: Sequence[tuple[int, ...]], cell: Ints) -> Instants:
+        year, time_h = self._when(cell)
+        instants = self._processes.instants(streams, year, time_h, np.zeros_like(year), year < 0)
+        return self._processes.completed(streams, instants, self._states(sets))
 
     def _at(self, instants: Instants, cell: Ints) -> Instants:
         year, time_h = self._when(cell)

@@ -145,9 +145,10 @@ class Pilot:
         proposal, problem = evolve(self._proposal(), plain=0.15), self._problem
         twins, holds = self._anchoring.surrogate.twins, self._hold_share.shape[1]
         count = holds * min(_YEARS * self._size // 2000, _YEARS)
-        count //= (
-            (3 if self._network else 1) if Following in problem.study.evaluator.provides else 5
-        )
+        if Following not in problem.study.evaluator.provides:
+            count //= 5
+        elif self._network:
+            count //= 3
         weights, scores, values = [], [], []
         for years in self._anchoring.years(proposal, streams, count):
             found = [twin.problem.costs(years.paths) for twin in twins]
