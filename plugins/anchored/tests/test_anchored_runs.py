@@ -216,6 +216,21 @@ def test_it_warns_only_of_unanchored_models_that_can_shed_load():
     assert not warned("capacity")
 
 
+@pytest.mark.parametrize(("mttf_h", "warns"), [(1e5, True), (100, False)])
+def test_it_warns_of_a_seldom_unanchored_outage_that_sheds_load_only_beside_others(mttf_h, warns):
+    """Nearly all the risk is in B's being out with A. Without B, the pilot sees only A with C."""
+    units = [
+        Generator(id="A", bus="1", p_max_mw=100, mttf_h=1e4, mttr_h=10),
+        Generator(id="B", bus="1", p_max_mw=100, mttf_h=mttf_h, mttr_h=10),
+        Generator(id="C", bus="1", p_max_mw=10, mttf_h=1e6, mttr_h=10),
+    ]
+    system = System(buses=[Bus(id="1", p_peak_mw=101)], generators=units)
+    settings = {"stop.max_samples": 200, "sampler.hours": 24}
+    choices = {"evaluator": "capacity", "models": [MODELS[5] | {"components": "B"}], "seed": 1}
+    result = run(system, strategy="anchored", settings=settings, **choices)
+    assert any("cannot be anchored" in each for each in result.warnings) == warns
+
+
 def test_a_pilot_that_runs_out_of_time_keeps_what_it_has():
     study = load_study(grid(1e-3), evaluator="transport", seed=1)
     whole = Problem(study)

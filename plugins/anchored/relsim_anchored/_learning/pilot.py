@@ -64,7 +64,9 @@ class Pilot:
         with suppress(OutOfTime):
             self._learn_states(streams)
             if len(evidence):
-                unanchored = Unanchored.of(anchoring, self._proposal(), evidence)
+                unanchored = Unanchored.of(
+                    anchoring, self._proposal(), evidence, streams.child("rest")
+                )
                 if not all(twin.exact for twin in anchoring.surrogate.twins):
                     self._learn_years(streams.child("years"))
         return self._proposal() if len(evidence) else None, unanchored

@@ -5,23 +5,31 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim_anchored._learning.evidence import Evidence
+from relsim_anchored._processes.rest import look_up
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
-from relsim_framework import States, listing
+from relsim_framework import States, Streams, listing
 
 _VOUCHING = 30
 """With this many losses in as many plain years, one that was never seen can add little."""
 _MOST_SHARE, _TRIED = 0.5, 500
+_HISTORIES = 1000
+_SELDOM = 0.01
+"""A run meets an outage with a lower probability than this too seldom to weigh it."""
+_MATTERS = 0.01
+"""A share of the score."""
 
 
 class Unanchored(NamedTuple):
-    """Random processes that can shed load by themselves, and are drawn as usual."""
+    """Random processes that are drawn as usual, and whose losses of load a run may miss."""
 
     ids: tuple[str, ...] = ()
     share: float = 0.0
     """Of the energy not served, the part that would vanish if they never failed."""
 
     @classmethod
-    def of(cls, anchoring: Anchoring, proposal: Proposal, evidence: Evidence) -> "Unanchored":
+    def of(
+        cls, anchoring: Anchoring, proposal: Proposal, evidence: Evidence, streams: Streams
+    ) -> "Unanchored":
         """Take them all out at the hardest time, and put them all back in the pilot's losses."""
         processes, mixture = anchoring.processes, proposal.mixture
         rest, system = processes.rest, processes.system
@@ -31,7 +39,8 @@ class Unanchored(NamedTuple):
         year, time_h = mixture.cells.when(mixture.orders[0, :1])
         worst = States(1.0 - rest.varies[None], system.timeline.step_at(time_h, year), time_h)
         on_load = rest.varies[system.columns.buses].any()
-        if not (on_load or anchoring.surrogate.scores(worst, price).any()):
+        alone = on_load or anchoring.surrogate.scores(worst, price).any()
+        if not alone and _seldom_share(anchoring, proposal, streams) < _MATTERS:
             return cls()
         price[:, -1], totals, first = 0, np.zeros(2), 0
         for lost in evidence.rounds:
@@ -53,3 +62,23 @@ class Unanchored(NamedTuple):
             f"cause less than once in {years:,} horizons may be missing from the indices and their "
             "errors. Try --strategy auto.",
         )
+
+
+def _seldom_share(anchoring: Anchoring, proposal: Proposal, streams: Streams) -> float:
+    """Bound the share of the score that needs an unanchored outage which is seldom drawn."""
+    processes, mixture = anchoring.processes, proposal.mixture
+    rest, every = processes.rest, np.arange(_HISTORIES)
+    histories = rest.draw(streams, every % mixture.cells.years)
+    assert histories is not None
+    values = np.ones((_HISTORIES, len(rest.varies)))
+    look_up(histories, every, (every + 0.5) / _HISTORIES * histories.hours, values)
+    chance = (np.count_nonzero(values < 1, axis=0) + 3) / _HISTORIES
+    if not (seldom := rest.varies & (chance < _SELDOM)).any():
+        return 0.0
+    instants = anchoring.candidates(mixture, streams, np.ones(1, np.int64), _TRIED)[0]
+    hours = 1 / (_TRIED * mixture.ratios(processes, instants) @ mixture.weight)
+    price, total = proposal.price * proposal.level_share[:, None], 0.0
+    for own, states in anchoring.pieces(instants, np.arange(_TRIED)):
+        states.values[:, seldom] = 0
+        total += hours[own] @ anchoring.surrogate.scores(states, price).sum(axis=1)
+    return float(total * chance[seldom].max())
