@@ -73,22 +73,20 @@ class Weighted:
         """What is out. Spells that differ only in their load are joined first, as most do."""
         spells, values = self.amounts, self.losses.states.values
         if self.losses.entries is not None and len(values):
-            same = np.diff(values @ _fingerprint(self.system)) == 0
+            weights = _fingerprint(self.system)
+            same = np.diff(values[:, : len(weights)] @ weights) == 0
             first = np.flatnonzero(np.append(True, ~same | (np.diff(spells.sample) != 0)))
             hours, energy = (np.add.reduceat(each, first) for each in spells[1:])
             spells, values = (
                 Amounts(spells.sample[first], hours, energy),
                 values.take(first, axis=0),
             )
-        row, column = np.divmod(np.flatnonzero(values < 1), values.shape[1])
-        if (load := column >= len(self.system.components)).any():
-            row, column = row[~load], column[~load]
+        count = len(self.system.components)
+        row, column = np.divmod(np.flatnonzero(values[:, :count] < 1), max(count, 1))
         return Outages(spells, row, column, 1 - values[row, column])
 
 
 @for_each_system
 def _fingerprint(system: System) -> Floats:
     """Return weights under which two different states of the components have different sums."""
-    weights = np.random.default_rng(0).uniform(1, 2, system.columns.width)
-    weights[system.columns.buses] = 0
-    return weights
+    return np.random.default_rng(0).uniform(1, 2, len(system.components))

@@ -57,11 +57,14 @@ def sort_events(
 @kernel(_nrt=False)
 def _active(key: np.uint64, chain_keys: Ints, chances: Floats, hours: float, may: Ints) -> int:
     """List first in `may` the chains that may do anything, and count them. No loop has a branch."""
-    for chain in range(len(may)):
-        may[chain] = uniform(mix(key ^ chain_keys[chain])) < chances[0, chain]
     if hours > 0:
         for chain in range(len(may)):
-            may[chain] |= uniform(mix(key ^ chain_keys[chain]) + GOLDEN) < chances[1, chain]
+            counter = mix(key ^ chain_keys[chain])
+            jumps = uniform(counter + GOLDEN) < chances[1, chain]
+            may[chain] = jumps | (uniform(counter) < chances[0, chain])
+    else:
+        for chain in range(len(may)):
+            may[chain] = uniform(mix(key ^ chain_keys[chain])) < chances[0, chain]
     count = 0
     for chain in range(len(may)):
         may[np.uint64(count)], count = chain, count + may[chain]

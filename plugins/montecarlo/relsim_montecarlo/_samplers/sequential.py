@@ -35,7 +35,7 @@ from relsim_montecarlo.histories import (
     simulate,
 )
 
-_EVENTS = CELLS // 2
+_EVENTS = 2 * CELLS // 3
 _PROBE = 8
 
 
