@@ -25,7 +25,8 @@ def methods(group, arguments):
         return ["--strategy anchored", "--strategy auto"]
     if group == "large":
         learners = [f"{each} --sampler snapshot" for each in LEARNERS] * ("activsg" in arguments)
-        return ["--strategy auto", *learners]
+        # LOLE_DAYS has about twice the relative error of EENS here.
+        return ["--strategy auto --set stop.cov=0.01", *learners]
     if group == "ageing":
         return ["--strategy subspace"]
     return [

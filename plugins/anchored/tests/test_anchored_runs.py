@@ -136,7 +136,7 @@ def test_holds_leave_every_kind_of_chain_unbiased():
 def test_it_agrees_with_crude_under_ac():
     choices = {"evaluator": "ac-opf", "sampler": {"hours": 24}, "cov": 0}
     crude = run(grid(3), seed=1, settings={"stop.max_samples": 1500}, **choices)
-    ours = run(grid(3), strategy="anchored", seed=2, settings={"stop.max_samples": 300}, **choices)
+    ours = run(grid(3), strategy="anchored", seed=2, settings={"stop.max_samples": 1500}, **choices)
     for index in "EENS", "LOLE", "PPC":
         assert_agrees(ours[index], crude[index].value, cov=0.12, uncertainty=crude[index].std_error)
 
