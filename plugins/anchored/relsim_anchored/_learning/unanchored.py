@@ -7,7 +7,8 @@ import numpy as np
 from relsim_anchored._learning.evidence import Evidence
 from relsim_anchored._processes.rest import look_up
 from relsim_anchored._proposal.anchoring import Anchoring, Proposal
-from relsim_framework import States, Streams, listing
+from relsim_anchored._proposal.mixture import Mixture
+from relsim_framework import Floats, States, Streams, listing
 
 _VOUCHING = 30
 """With this many losses in as many plain years, one that was never seen can add little."""
@@ -40,7 +41,7 @@ class Unanchored(NamedTuple):
         worst = States(1.0 - rest.varies[None], system.timeline.step_at(time_h, year), time_h)
         on_load = rest.varies[system.columns.buses].any()
         alone = on_load or anchoring.surrogate.scores(worst, price).any()
-        if not alone and _seldom_share(anchoring, proposal, streams) < _MATTERS:
+        if not alone and _seldom_share(anchoring, mixture, price, streams) < _MATTERS:
             return cls()
         price[:, -1], totals, first = 0, np.zeros(2), 0
         for lost in evidence.rounds:
@@ -64,9 +65,9 @@ class Unanchored(NamedTuple):
         )
 
 
-def _seldom_share(anchoring: Anchoring, proposal: Proposal, streams: Streams) -> float:
+def _seldom_share(anchoring: Anchoring, mixture: Mixture, price: Floats, streams: Streams) -> float:
     """Bound the share of the score that needs an unanchored outage which is seldom drawn."""
-    processes, mixture = anchoring.processes, proposal.mixture
+    processes = anchoring.processes
     rest, every = processes.rest, np.arange(_HISTORIES)
     histories = rest.draw(streams, every % mixture.cells.years)
     assert histories is not None
@@ -77,7 +78,7 @@ def _seldom_share(anchoring: Anchoring, proposal: Proposal, streams: Streams) ->
         return 0.0
     instants = anchoring.candidates(mixture, streams, np.ones(1, np.int64), _TRIED)[0]
     hours = 1 / (_TRIED * mixture.ratios(processes, instants) @ mixture.weight)
-    price, total = proposal.price * proposal.level_share[:, None], 0.0
+    total = 0.0
     for own, states in anchoring.pieces(instants, np.arange(_TRIED)):
         states.values[:, seldom] = 0
         total += hours[own] @ anchoring.surrogate.scores(states, price).sum(axis=1)

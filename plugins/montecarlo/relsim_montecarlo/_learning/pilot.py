@@ -72,8 +72,8 @@ class Pilot:
 
     def evidence_of(self, changes: Any, log_weight: Floats, cost: Floats) -> Evidence:
         """Return the evidence of some rows of `PilotBatch.changes`."""
-        evidence = Evidence(self.centre, changes, np.zeros(len(cost)), log_weight, cost)
-        return evolve(evidence, log_nominal=log_mixture(self.centre, changes, self.nominal.linear))
+        log_nominal = log_mixture(self.centre, changes, self.nominal.linear)
+        return Evidence(self.centre, changes, log_nominal, log_weight, cost)
 
     def run(self, law: Law, count: int) -> None:
         """Draw a round for its losses alone."""
